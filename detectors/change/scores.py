@@ -1,5 +1,6 @@
 """Running sums of sweep scores, from which any recent stretch is read in one subtraction."""
 
+from collections import deque
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +15,7 @@ CAPACITY = 3000
 _MAX_INFORMATION = 10.0  # per sweep: however clean the signal, a few odd sweeps must not decide
 _MISFIT = 1.3
 _OUTLIER_SD = 4.0
+_INDEPENDENT_SWEEPS = 3  # sweeps this far apart share no signal
 _LAG_PROOF = 4.0  # log likelihood by which another lag must beat the known one
 
 
@@ -53,7 +55,8 @@ class ScoreLog:
         self._total = np.zeros(len(LAGS) + 1)
         self._totals.append(self._total)
         self._times_s = Ring(CAPACITY, (), np.float64)
-        self._previous: tuple[float, float] | None = None  # gain, variance
+        self._previous: deque[tuple[float, float]] = deque(maxlen=_INDEPENDENT_SWEEPS)  # gain, variance
+        self.overlap = 1.0  # see `Whitener.overlap`
         self._slow_scatter = self._fast_scatter = 1.0
 
     def __len__(self) -> int:
@@ -66,7 +69,7 @@ class ScoreLog:
             self._learn_scatter(float(score.evidence[lag]) / information, 1 / information)
         # The quick estimate is rough, so it counts in full only once the slow one shows the model to be off.
         quick = self._fast_scatter * (1.0 if self._slow_scatter > _MISFIT else 0.7)
-        scatter = max(1.0, self._slow_scatter, quick, information / _MAX_INFORMATION)
+        scatter = max(self.overlap * max(1.0, self._slow_scatter, quick), information / _MAX_INFORMATION)
         information /= scatter
         bound = 3 * information + _OUTLIER_SD * information**0.5
         evidence = np.minimum(np.maximum(score.evidence / scatter, -bound), bound)
@@ -79,11 +82,12 @@ class ScoreLog:
     def _learn_scatter(self, gain: float, variance: float) -> None:
         """Checks the noise model on the differences between sweeps, which a real change hardly enters."""
         if self._previous:
-            ratio = (gain - self._previous[0]) ** 2 / (variance + self._previous[1])
+            earlier_gain, earlier_variance = self._previous[0]
+            ratio = (gain - earlier_gain) ** 2 / (variance + earlier_variance)
             ratio = min(ratio, 9 * max(self._slow_scatter, self._fast_scatter))
             self._slow_scatter += (ratio - self._slow_scatter) / 600
             self._fast_scatter += (ratio - self._fast_scatter) / 40
-        self._previous = gain, variance
+        self._previous.append((gain, variance))
 
     def stretches(self, first: Indices, last: Indices | int = 0) -> Stretches:
         """From `first` sweeps ago to `last` sweeps ago."""

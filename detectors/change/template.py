@@ -89,6 +89,9 @@ class Template:
         signal = max(float(self._yield.ravel() @ precision), 0.0)
         return signal**2 / (float(self._gram[UNCHANGED] @ precision) + TINY)
 
+    def overlap(self, weights: Floats, period_s: float) -> float:
+        return self._whitener.overlap(self._precision(weights) @ self._filters[:, UNCHANGED], period_s)
+
     def score(self, whitened: Floats, weights: Floats) -> Score:
         """Scores (leads, points after the stimulus). Weights are 1 / variance, and 0 for a rejected lead."""
         precision = self._precision(weights)

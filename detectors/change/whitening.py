@@ -25,10 +25,15 @@ class Whitener:
         # Mains that is off its nominal frequency turns a little within a sweep.
         drift = mains_basis(window.times_ms, window.mains_hz) * window.times_ms
         self._axes = np.linalg.qr(np.vstack([self._steady, drift]).T)[0].astype(np.float32)
+        self._taper = (np.hanning(count) / np.linalg.norm(np.hanning(count))).astype(np.float32)
+        # Taking those axes out of a sweep takes part of the EEG along; this share of each bin is left.
+        self._left = 1 - self._periodograms(self._axes.T).sum(axis=0)
         self._lags = np.abs(np.subtract.outer(np.arange(count), np.arange(count))).astype(np.int16)
         hz = np.fft.rfftfreq(2 * count, 1 / window.rate_hz)
-        assumed = self._matrix(1 + _ASSUMED_KNEE_HZ**2 / (hz**2 + 5.0**2), 0.0, ())
-        self.matrices: Floats = np.stack([assumed] * lead_count)  # (leads, points after, points)
+        assumed = 1 + _ASSUMED_KNEE_HZ**2 / (hz**2 + 5.0**2)
+        self._powers = np.stack([assumed] * lead_count)
+        # (leads, points after, points)
+        self.matrices: Floats = np.stack([self._matrix(assumed, 0.0, ())] * lead_count)
         self.fitted = np.zeros(lead_count, bool)
 
     def __call__(self, sweeps_uv: Floats) -> Floats:
@@ -41,8 +46,6 @@ class Whitener:
 
     def fit(self, sweeps_uv: Floats, weights: Floats, neighbours: tuple[int, ...]) -> None:
         """Learns from sweeps (n, leads, points). `neighbours` are the offsets of other stimuli in them."""
-        count = sweeps_uv.shape[2]
-        taper = (np.hanning(count) / np.linalg.norm(np.hanning(count))).astype(np.float32)
         for lead in range(len(self.fitted)):
             kept = weights[:, lead] > 0
             if kept.sum() < MIN_SWEEPS:
@@ -50,22 +53,40 @@ class Whitener:
             sweeps, shares = sweeps_uv[kept, lead], weights[kept, lead] / weights[kept, lead].sum()
             noise = sweeps - shares @ sweeps
             along = noise @ self._axes
-            bins = np.fft.rfft((noise - along @ self._axes.T) * taper, 2 * count)
-            power = shares @ (bins.real**2 + bins.imag**2)
+            self._powers[lead] = shares @ self._periodograms(noise - along @ self._axes.T) / self._left
             drift_power = float((shares @ along[:, -2:] ** 2).mean())
-            self.matrices[lead] = self._matrix(power.astype(float), drift_power, neighbours)
+            self.matrices[lead] = self._matrix(self._powers[lead], drift_power, neighbours)
             self.fitted[lead] = True
+
+    def overlap(self, filters: Floats, period_s: float) -> float:
+        """By how much a sum of scores varies more than independent ones would, for (leads, points after).
+
+        A sweep's lead-in holds the noise of the sweeps before it, so their scores are slightly correlated.
+        """
+        count = len(self._taper)
+        gains = np.abs(np.fft.rfft((filters[:, None] @ self.matrices)[:, 0], 2 * count)) ** 2
+        covariances = np.fft.irfft((gains * self._powers).sum(axis=0))
+        step = period_s * self._window.rate_hz
+        shared = covariances[np.arange(step, count, step).round().astype(int)].sum()
+        # Never under 1: a jittered rate would undo a helpful correlation.
+        return max(1 + 2 * float(shared / (covariances[0] + TINY)), 1.0)
+
+    def _periodograms(self, rows: Floats) -> Floats:
+        bins = np.fft.rfft(rows * self._taper, 2 * len(self._taper))
+        return np.asarray(bins.real**2 + bins.imag**2)
 
     def _matrix(self, power: Floats, drift_power: float, neighbours: tuple[int, ...]) -> Floats:
         window = self._window
         # Without a floor, the stop band of an amplifier's filter would be blown up into false precision.
         in_band = power[: int(2 * len(power) * window.default_band.low_pass_hz / window.rate_hz) + 1]
         floor = 0.05 * float(np.median(in_band)) + TINY
-        autocovariance = np.fft.irfft(np.maximum(power, floor) / floor)
+        covariance = np.fft.irfft(np.maximum(power, floor) / floor)[self._lags]
         constants = tuple(tau for tau in TAIL_CONSTANTS_MS if tau < 0.7 * window.component.typical_ms)
         tails = [bridged_tails(window, constants, offset) for offset in (0, *neighbours)]
-        drift = self._axes[:, -2:].T * (drift_power / floor) ** 0.5
+        # The EEG has power along the drift's axes too. Counted twice, it would hide responses near the mains.
+        drift = self._axes[:, -2:].T
+        drift = drift * max(drift_power / floor - np.vecdot(drift @ covariance, drift).mean(), 0) ** 0.5
         nuisance = np.vstack([_NUISANCE_OVER_NOISE**0.5 * np.vstack([self._steady, *tails]), drift])
-        factor = np.linalg.cholesky(autocovariance[self._lags] + nuisance.T @ nuisance)
+        factor = np.linalg.cholesky(covariance + nuisance.T @ nuisance)
         rows = np.linalg.solve(factor.T, np.eye(len(factor))[:, window.before :]).T
         return np.asarray(rows * np.median(factor.diagonal()[window.before :]), np.float32)

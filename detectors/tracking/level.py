@@ -47,7 +47,7 @@ class LevelTracker:
         self._presence = PresenceTest(window, lead_count, settings.alpha, CAPACITY)
         self._correlation: Floats = np.eye(lead_count)
         self._noise_known = False
-        self._added_s = self._resumed_s = 0.0
+        self._added_s = self._resumed_s = self._period_s = 0.0
         self._sight: deque[tuple[float, float]] = deque(maxlen=256)
         self._template: Template | None = None
         self._first_swing: Template | None = None  # made when first needed
@@ -82,7 +82,7 @@ class LevelTracker:
             return
         if time_s - self._added_s > _STALE_S:
             self._resumed_s = time_s
-        self._added_s = time_s
+        self._added_s, self._period_s = time_s, period_s
         whitened, weights = self._history.add(sweep_uv, fit, neighbours)
         self._presence.add(whitened * weights[:, None])
         self._unrefined += 1
@@ -189,6 +189,8 @@ class LevelTracker:
         if baseline and self._template:
             usual = self._template.information(baseline.usual_weights)
             self._usual_information = min(usual, _ENOUGH_INFORMATION) + TINY
+            if self._period_s:  # else it was restored, and is adopted again once the noise is known
+                self.changes.log.overlap = self._template.overlap(baseline.usual_weights, self._period_s)
             total = self._template.information(baseline.average.weights.sum(axis=0))
             # An early baseline was accepted for looking large, so it errs by more than its information says.
             self.changes.baseline_sd = min(
