@@ -8,13 +8,13 @@ from detectors.arrays import Flags, Floats
 from detectors.change.findings import Criteria
 from detectors.change.scan import Scan, strongest
 
-_PRIOR_INFORMATION = 150.0  # the baseline's say in the recent level
-_MOST_PULL_SD = 1.0
-# Of the true gain about its recent level: over stretches of two lengths, and when far from the baseline.
-_WANDER_SDS_AFTER_S = (25.0, 50.0), (0.015, 0.04)
-_FAR_WANDER_SD = 0.06
+_BASELINE_INFORMATION = 150.0  # the baseline's say in the level, while the log is short
+_FULL_INFORMATION = 550.0  # a log this long needs no help from the baseline
+_WANDER_SD, _MOST_WANDER_SD = 0.02, 0.08  # of the true gain about its level, as shares of that level
+_WANDER_PER_DRIFT = 0.45
 _WANDER_S = 20.0  # longer stretches feel the wander more, so having fewer looks earns them no discount
 _GROWN = 1.15  # beyond ordinary wander
+_FADE_S = 60.0
 _FADE_SD = 0.048  # a fade that is measured less precisely than this must go deeper
 
 
@@ -25,35 +25,39 @@ class Onset:
     limit: float  # the gain that the response has fallen below
 
 
-def drop(
-    scan: Scan, criteria: Criteria, thresholds: Floats, baseline_sd: float, drifted: bool
-) -> Onset | None:
-    """A fall past the alarm criterion, from the baseline or from a level that the response had grown to.
-
-    A response that has `drifted` low no longer wanders about its baseline, and has less room above the limit.
-    """
-    limit, before = criteria.alarm_gain, scan.before
-    recent = before.gains(scan.known_lags)
-    grown = recent - 2 * before.sd > _GROWN
+def drop(scan: Scan, criteria: Criteria, thresholds: Floats, baseline_sd: float) -> Onset | None:
+    """A fall past the alarm criterion, from the baseline or from a level that the response had grown to."""
+    limit, recent = criteria.alarm_gain, scan.recent_gains
+    grown = recent - 2 * scan.recent.sd > _GROWN
     references = np.where(grown, recent, 1.0)
-    sds = np.hypot(scan.now.sd, limit * np.where(grown, before.sd, baseline_sd))
+    sds = np.hypot(scan.now.sd, limit * np.where(grown, scan.recent.sd, baseline_sd))
     small = scan.likely_gains + scan.caution * sds <= limit * references
     if not small.any():
         return None
-    # The response wanders about its baseline, so a recent level that is near it is pulled towards it.
-    information, reach = before.information + _PRIOR_INFORMATION, _MOST_PULL_SD * before.sd * (not drifted)
-    pull = (1 - recent) * _PRIOR_INFORMATION / information
-    nulls = np.minimum(recent + pull.clip(-reach, reach), references)
-    errors = np.where(np.abs(pull) <= reach, information**-0.5, before.sd)
-    wander_sds = np.interp(scan.counts * scan.period_s, *_WANDER_SDS_AFTER_S)
-    null_sds = np.hypot(errors, np.where(grown | drifted, _FAR_WANDER_SD * recent, wander_sds))
-    abrupt = scan.fall_ratio(nulls, null_sds) - np.maximum(thresholds, criteria.threshold(_WANDER_S))
-    # A slow fade drags the recent level down with it, so it is held against the baseline instead.
-    deep = scan.likely_gains + 3 * np.maximum(scan.now.sd - _FADE_SD, 0) <= limit
-    if drifted:  # it may lie below the innocent gain already, and then a short dip proves nothing
-        deep &= scan.now.sd <= 1.5 * _FADE_SD
-    slow = deep * scan.fall_ratio(_innocent_gain(limit, baseline_sd)) - thresholds
+    abrupt = _abrupt_ratio(scan, references) - np.maximum(thresholds, criteria.threshold(_WANDER_S))
+    slow = _fade_ratio(scan, limit, baseline_sd) - thresholds
     return _onset(scan, np.maximum(abrupt, slow), small, limit, references)
+
+
+def _abrupt_ratio(scan: Scan, references: Floats) -> Floats:
+    """Against the level before the onset: that of the whole log, as far as the recent sweeps bear it out."""
+    earlier, recent, recent_sds = scan.earlier, scan.recent_gains, scan.recent.sd
+    prior = (_FULL_INFORMATION - earlier.information).clip(0, _BASELINE_INFORMATION)
+    information = earlier.information + prior
+    overall = (earlier.at(earlier.evidence, scan.known_lags) + prior) / information
+    levels = overall.clip(recent - recent_sds, recent + recent_sds)
+    errors = np.where(levels == overall, information**-0.5, recent_sds)
+    # A response that has left its baseline is on the move, and wanders more the further it has gone.
+    restless = np.minimum(_WANDER_PER_DRIFT * np.abs(1 - levels), _MOST_WANDER_SD * levels)
+    sds = np.sqrt(errors**2 + (_WANDER_SD * levels) ** 2 + restless**2)
+    return scan.fall_ratio(np.minimum(levels, references), sds)
+
+
+def _fade_ratio(scan: Scan, limit: float, baseline_sd: float) -> Floats:
+    """A slow fade drags the level down with it, so it is held against the baseline instead."""
+    deep = scan.likely_gains + 3 * np.maximum(scan.now.sd - _FADE_SD, 0) <= limit
+    lasting = scan.counts * scan.period_s >= _FADE_S
+    return np.asarray((deep & lasting) * scan.fall_ratio(_innocent_gain(limit, baseline_sd)))
 
 
 def dip(scan: Scan, criteria: Criteria, thresholds: Floats, baseline_sd: float) -> Onset | None:

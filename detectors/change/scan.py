@@ -1,4 +1,4 @@
-"""The newest sweeps cut at many possible onsets, each stretch beside the one just before it."""
+"""The newest sweeps cut at many possible onsets, each stretch beside those before it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,12 +21,17 @@ class Scan:
     counts: Indices
     period_s: float
     now: Stretches
-    before: Stretches
+    recent: Stretches  # just before the onset
+    earlier: Stretches  # all that lies before the onset
     known_lags: Indices  # where the response was before the onset
 
     @cached_property
     def gains(self) -> Floats:
         return self.now.gains(self.known_lags)
+
+    @cached_property
+    def recent_gains(self) -> Floats:
+        return self.recent.gains(self.known_lags)
 
     @cached_property
     def likely_lags(self) -> Indices:

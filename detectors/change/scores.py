@@ -89,7 +89,7 @@ class ScoreLog:
             self._fast_scatter += (ratio - self._fast_scatter) / 40
         self._previous.append((gain, variance))
 
-    def stretches(self, first: Indices, last: Indices | int = 0) -> Stretches:
+    def stretches(self, first: Indices | int, last: Indices | int = 0) -> Stretches:
         """From `first` sweeps ago to `last` sweeps ago."""
         totals = self._totals.last(CAPACITY + 1)
         sums = totals[-1 - np.asarray(last)] - totals[-1 - first]

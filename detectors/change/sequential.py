@@ -14,14 +14,13 @@ from detectors.arrays import Flags, Floats, Indices
 from detectors.change.falls import Onset, dip, drop
 from detectors.change.findings import Change, Criteria, Fall, Findings
 from detectors.change.scan import COUNTS, Scan, strongest
-from detectors.change.scores import CAPACITY, ScoreLog, Stretches
+from detectors.change.scores import ScoreLog, Stretches
 from detectors.change.template import LAGS, UNCHANGED, Score
 
 _RECENT_INFORMATION = 700.0  # the recent level is known to about 4%
 _RECENT_MIN_S = 90.0
 _LEAST_INFORMATION = 30.0  # with less, a stretch says nothing about the level
 _HEAVY_TAIL_SWEEPS = 60.0  # EEG has heavier tails than a Gaussian, and short stretches keep them
-_DRIFTED_GAIN = 0.9  # over the whole log
 _LOST_GAIN = 0.12
 _LEAST_TIMED_GAIN = 0.4  # a smaller remnant may be another wave, so its latency is not judged
 _INNOCENT_LAG = 0.65  # of the latency criterion
@@ -54,7 +53,6 @@ class ChangeDetector:
         self.steady_since_s = 0.0  # the onset of the last change that was found
         self._floor_s = 0.0  # no test reaches back past a recovery or a move
         self._scanned_s = 0.0
-        self._drifted = False
         self._thresholds: Floats = np.zeros(0)
         self._period_s = 0.0
         self._lag, self._gain, self._cusum = UNCHANGED, 1.0, 0.0
@@ -78,8 +76,6 @@ class ChangeDetector:
         if len(self.log) < COUNTS[0] or not (unsettled or time_s >= self._scanned_s + _SCAN_EVERY_S):
             return
         self._scanned_s = time_s
-        if len(self.log) == CAPACITY:
-            self._drifted = self.log.change(CAPACITY, self._lag).gain < _DRIFTED_GAIN
         self._examine()
         count = min(self._recent_count(), self.log.count_since(self.steady_since_s))
         recent = self.log.stretches(np.array([count]))
@@ -110,8 +106,9 @@ class ChangeDetector:
         counts = COUNTS[: COUNTS.searchsorted(available, "right")]
         if not len(counts):
             return
-        before = self.log.stretches(np.minimum(counts + self._recent_count(), available), counts)
-        scan = Scan(counts, self._period_s, self.log.stretches(counts), before, self._lags_of(before))
+        recent = self.log.stretches(np.minimum(counts + self._recent_count(), available), counts)
+        now, earlier = self.log.stretches(counts), self.log.stretches(available, counts)
+        scan = Scan(counts, self._period_s, now, recent, earlier, self._lags_of(recent))
         if not self._judge_delay(scan):
             self._judge_fall(scan)
 
@@ -119,7 +116,7 @@ class ChangeDetector:
         fall, criteria = self.findings.fall, self._criteria
         thresholds = self._thresholds[: len(scan.counts)]
         if fall < Fall.DROP and self._confirm(
-            scan, Fall.DROP, drop(scan, criteria, thresholds, self.baseline_sd, self._drifted)
+            scan, Fall.DROP, drop(scan, criteria, thresholds, self.baseline_sd)
         ):
             return
         if fall is Fall.NONE:
