@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,12 +25,14 @@ from detectors.studies.velocity.reference import SIDES_APART_M_S, against_norm, 
 from detectors.studies.velocity.study import ESTIMATORS, MIN_SWEEPS, SITES, VelocityStudy, study_velocity
 from hardware.montage import Site, channels_of
 from hardware.stimulation.protocol import ProtocolStep
+from hardware.stimulation.safety import MAX_STEP_MA, RAMP_AFTER_S
 from hardware.textfiles import read_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _RUN_S = 4.0  # the sites take turns, too quickly for either to have to ramp up again
+_TURN_OVER_RAMP = 10  # where the rate is so low, or the current so high, that every turn needs a ramp
 _TEMPERATURE = Number(20, 42)
 
 
@@ -81,9 +84,15 @@ class Segment:
 def _protocol(sweeps: int, distal: Site, sites: Sequence[Site]) -> list[ProtocolStep]:
     both = [site for site in sites if site.limb == distal.limb]
     run = max(int(_RUN_S * distal.rate_hz), 1)
+    ramp = math.ceil(max(site.current_ma or 0.0 for site in both) / MAX_STEP_MA)
+    if (max(run, ramp) + 2) / distal.rate_hz < RAMP_AFTER_S:
+        # A ramp and a whole turn would rest the other site for so long that it ramps again, and so on.
+        starts = [0, *range(1, sweeps, run)]
+    else:
+        starts = list(range(0, sweeps, max(run, _TURN_OVER_RAMP * ramp)))
     return [
-        ProtocolStep(site.name, site.current_ma or 0.0, min(run, sweeps - given))
-        for given in range(0, sweeps, run)
+        ProtocolStep(site.name, site.current_ma or 0.0, stop - start)
+        for start, stop in pairwise([*starts, sweeps])
         for site in both
     ]
 

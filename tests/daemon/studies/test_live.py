@@ -51,6 +51,16 @@ def test_velocity_stimulates_only_its_limb_and_can_be_studied_again(live, tmp_pa
     assert study("velocity", stored(tmp_path).path, "--limb", "left-tibial") == found
 
 
+@pytest.mark.parametrize(
+    ("settings", "most_ramping"), [({}, 22), ({"rate_hz": 2.35}, 22), ({"current_ma": 50}, 48)]
+)
+def test_velocity_does_not_ramp_up_again_at_every_short_turn(live, tmp_path, settings, most_ramping):
+    proximal = {"distance_cm": 40, "current_ma": settings.get("current_ma", 24)}
+    study("velocity", *live(limb(levels=["cortical"], proximal=proximal, **settings)), "--sweeps", 45)
+    ramping = [each.ramping for each in stored(tmp_path).stimuli()]
+    assert ramping.count(False) == 90 and ramping.count(True) <= most_ramping
+
+
 def test_recovery_shows_the_simulated_nerves_three_phases(live, tmp_path):
     arguments = "--intervals-ms", "1.6,2,7,10,35,100", "--repeats", 12, "--plot", tmp_path / "recovery.png"
     found = study("recovery", *live(limb(levels=["peripheral"])), *arguments)
