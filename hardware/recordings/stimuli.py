@@ -4,7 +4,7 @@ import logging
 import re
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from difflib import get_close_matches
 from heapq import merge
 from itertools import repeat
@@ -19,6 +19,7 @@ from hardware.recordings.triggers import TriggerChannel
 
 Onsets = Callable[[], Iterator[tuple[float, str]]]  # starts a pass over (seconds, site), in order of time
 
+_PROBED_CHANGES = 20
 _log = logging.getLogger(__name__)
 
 
@@ -37,6 +38,7 @@ def onsets_on_channel(recording: Recording, sites: Sequence[Site], channel: Trig
             if name := site_of.get(change.value) or site_of.get(change.code):
                 yield change.sample / rate_hz, name
 
+    _warn_of_idle_level(recording, channel, site_of)
     missing = {site.name for site in sites}
     for _, name in onsets():
         missing.discard(name)
@@ -44,6 +46,21 @@ def onsets_on_channel(recording: Recording, sites: Sequence[Site], channel: Trig
             return onsets
     _report(recording, sites, missing, f"channel {label!r} holds {listing(count_codes(channel))}")
     return onsets
+
+
+def _warn_of_idle_level(recording: Recording, channel: TriggerChannel, codes: Container[int | str]) -> None:
+    """A change to it is a pulse's end, which shortens every latency; unless the recorder holds its codes."""
+    counts = count_codes(channel, _PROBED_CHANGES)
+    for each in counts:
+        if each.idle and each.count > 1 and each.trigger in codes:
+            _log.warning(
+                "%s: %r idles at trigger %s, so the stimuli are taken at the ends of its pulses. %s",
+                *(recording.path, channel.label, each.trigger),
+                "`ssepd inspect` lists their codes."
+                if len(counts) > 1
+                else f"For pulses to 0, give trigger = 1 and [recording] trigger_threshold = "
+                f"{int(each.trigger) / 2:g}.",
+            )
 
 
 def onsets_in_marks(recording: Recording, sites: Sequence[Site]) -> Onsets:

@@ -5,7 +5,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, pairwise
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
@@ -59,18 +59,21 @@ def count_marks(recording: Recording) -> list[TriggerCount]:
     return _count(recording.marks())
 
 
-def count_codes(channel: TriggerChannel) -> list[TriggerCount]:
+def count_codes(channel: TriggerChannel, most_changes: int | None = None) -> list[TriggerCount]:
+    """With `most_changes`, only the start of the channel is read."""
     held_s: dict[int | str, float] = defaultdict(float)
 
     def onsets() -> Iterator[tuple[float, int]]:
         timed = ((change.sample / channel.rate_hz, change.code) for change in channel.changes())
-        for (time_s, code), (until_s, _) in pairwise(chain(timed, [(channel.duration_s, 0)])):
+        spans = pairwise(chain(timed, [(channel.duration_s, 0)]))
+        for (time_s, code), (until_s, _) in islice(spans, most_changes):
+            held_s[code] += until_s - time_s
             if code:
-                held_s[code] += until_s - time_s
                 yield time_s, code
 
     counts = _count(onsets())
-    idle = [each for each in counts if held_s[each.trigger] > _IDLE_SHARE * channel.duration_s]
+    span_s = sum(held_s.values()) if most_changes else channel.duration_s
+    idle = [each for each in counts if held_s[each.trigger] > _IDLE_SHARE * span_s]
     return [each for each in counts if each not in idle] + [replace(each, idle=True) for each in idle]
 
 

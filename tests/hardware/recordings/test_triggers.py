@@ -36,8 +36,23 @@ def read(tmp_path):
         (0, 257, 257),
     ],
 )
-def test_pulses_from_any_idle_level(read, idle, value, trigger, length):
+def test_pulses_from_any_idle_level(read, caplog, idle, value, trigger, length):
     assert read(pulses(STARTS, value, idle, length), [trigger]).onsets() == STARTS
+    assert not caplog.text
+
+
+def test_the_idle_level_as_a_trigger_is_pointed_out(read, caplog):
+    read(pulses(STARTS, 255, 254), [254])
+    assert "'TRIG' idles at trigger 254, so the stimuli are taken at the ends" in caplog.text
+
+
+def test_pulses_to_zero_get_advice_that_finds_their_starts(read, caplog):
+    low = pulses(STARTS, 0, 1, 8)
+    assert read(low).onsets() == [start + 8 for start in STARTS]
+    assert "trigger = 1 and [recording] trigger_threshold = 0.5" in caplog.text
+    caplog.clear()
+    assert read(low, trigger_threshold=0.5).onsets() == STARTS
+    assert not caplog.text
 
 
 def test_each_code_goes_to_its_limb_and_others_to_none(read):
