@@ -32,8 +32,10 @@ def read_recording(path: Path) -> Recording:
         from hardware.recordings.edf import EdfRecording
 
         return EdfRecording(path)
-    if path.suffix.lower() in _BRAINVISION_PARTS and path.with_suffix(".vhdr").is_file():
-        return read_recording(path.with_suffix(".vhdr"))
+    if path.suffix.lower() in _BRAINVISION_PARTS:
+        for header in map(path.with_suffix, (".vhdr", ".VHDR")):
+            if header.is_file():
+                return read_recording(header)
     if b"Header File" in start[:100]:
         from hardware.recordings.brainvision import BrainVisionRecording
 

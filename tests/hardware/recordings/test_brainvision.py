@@ -84,6 +84,13 @@ def test_renamed_files_are_found_from_any_of_the_three(write, tmp_path):
         assert play(part).onsets() == [100]
 
 
+def test_names_in_capitals_are_found_from_the_data_file(write, tmp_path):
+    write()
+    for path in list(tmp_path.glob("case.*")):
+        path.rename(path.with_name(path.name.upper()))
+    assert play(tmp_path / "CASE.EEG", triggers=[1]).onsets() == [100]
+
+
 def test_files_cut_short_by_a_crash(write):
     path = write()
     path.with_suffix(".eeg").write_bytes(path.with_suffix(".eeg").read_bytes()[:10_003])
