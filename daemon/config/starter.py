@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import get_args
 
@@ -14,6 +15,7 @@ from hardware.recordings.survey import Triggers
 from hardware.recordings.units import microvolts_per
 
 _MAX_LIMBS = 4
+_MAX_OTHERS = 20
 _GUESS = "  # a guess: check it"
 _LEVEL_PATTERNS: dict[Level, str] = {  # the first that fits a lower-case label
     "peripheral": r"^(pf|pop|ep|erb|elbow|knee)",
@@ -30,7 +32,9 @@ def starting_configuration(recording: Recording, triggers: Triggers) -> str:
     if triggers.position is not None:
         lines.append(f"trigger_channel = {_quoted(unique_name(recording, triggers.position))}")
     most = triggers.pulses[0].count
-    frequent = [each.trigger for each in triggers.pulses if each.count >= most / 10][:_MAX_LIMBS]
+    frequent, others = _one_for_each_limb(
+        [each.trigger for each in triggers.pulses if each.count >= most / 10]
+    )
     free = list(product(get_args(Nerve), get_args(Side)))
     # The triggers that name their limbs choose first.
     for trigger in sorted(frequent, key=lambda each: (nerve_in(str(each)) is None, each)):
@@ -47,7 +51,20 @@ def starting_configuration(recording: Recording, triggers: Triggers) -> str:
             *(f"    {line}" for line in _leads(recording, triggers.position, nerve, side)),
             "]",
         ]
+    if others:
+        lines += ["", "# Other frequent triggers. A second site on a nerve goes into [limb.proximal]."]
+        lines += [f"# trigger = {_quoted(trigger)}" for trigger in others[:_MAX_OTHERS]]
     return "\n".join(lines) + "\n"
+
+
+def _one_for_each_limb(triggers: Sequence[int | str]) -> tuple[list[int | str], list[int | str]]:
+    """The chosen and the others. Of "left-tibial" and "left-tibial ramp", the shorter is the limb's."""
+    rivals: dict[object, list[int | str]] = defaultdict(list)
+    for trigger in triggers:
+        named = nerve_in(str(trigger)), side_in(str(trigger))
+        rivals[named if all(named) else trigger].append(trigger)
+    chosen = [min(each, key=lambda trigger: len(str(trigger))) for each in rivals.values()][:_MAX_LIMBS]
+    return chosen, [trigger for trigger in triggers if trigger not in chosen]
 
 
 def _leads(recording: Recording, trigger_position: int | None, nerve: Nerve, side: Side) -> Iterator[str]:

@@ -72,6 +72,22 @@ def test_annotations_that_name_their_limbs_are_not_guessed(tmp_path):
     assert limbs == {"right-median": "Medianus re", "left-tibial": "Tibial L"}
 
 
+def test_annotations_that_name_one_limb_make_one_limb(tmp_path):
+    texts = (
+        "left-tibial ramp",
+        "left-tibial/proximal",
+        "left-tibial",
+        "left-tibial/proximal ramp",
+        "right-ulnar",
+    )
+    marks = [(at / 10, text) for at in range(20) for text in texts]
+    path = write_edf(tmp_path / "a.edf", [Signal("Cz", noise())], kind="EDF+C", marks={0: marks})
+    inspect(path, "--write-config", tmp_path / "start.toml")
+    limbs = {limb.name: limb.trigger for limb in load_config(tmp_path / "start.toml").limb}
+    assert limbs == {"left-tibial": "left-tibial", "right-ulnar": "right-ulnar"}
+    assert '# trigger = "left-tibial/proximal"' in (tmp_path / "start.toml").read_text()
+
+
 def test_a_trigger_channel_with_any_label(tmp_path):
     path = write_edf(tmp_path / "a.edf", [Signal("Cz", noise()), Signal("X7", pulses([5000], 4))])
     without = inspect(path, "--write-config", tmp_path / "start.toml")
