@@ -73,7 +73,7 @@ class Board:
             case "session":
                 self._limbs, self._leads = {}, {}
                 if event["case"] is None or event["case"] != self._case:
-                    self._case, self._alarms = event["case"], {}
+                    self._case, self._alarms, self._heartbeat = event["case"], {}, None
             case "heartbeat":
                 self._heartbeat = event
             case "limb":
@@ -88,11 +88,11 @@ class Board:
                     del self._alarms[event["id"]]
 
     def gist(self) -> object:
-        """It changes with the alarms, and every few seconds."""
+        """It changes with the alarms and the headline, and every few seconds."""
         beat = self._heartbeat
         return (
             bool(self._lost),
-            beat and beat["t"] // _GIST_S,
+            beat and (beat["t"] // _GIST_S, beat["armed"], beat["recording"]),
             [each["seq"] for each in self._alarms.values()],
         )
 
