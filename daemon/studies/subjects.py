@@ -74,7 +74,7 @@ def read_patient(path: Path, nerve: Nerve | None) -> tuple[Patient, dict[str, fl
     if (count := len(next(iter(found.columns.values())))) > 1:
         raise InputError(f"{path} must hold one patient, but holds {count}")
     if found.nerve is None:
-        raise InputError("give --nerve, which decides the obligate peaks")
+        raise InputError(f"{path} has no nerve column, so give --nerve: it decides the obligate peaks")
     values = {column: float(each[0]) for column, each in found.columns.items() if np.isfinite(each[0])}
     unseen: dict[tuple[Side, str], Presence] = {(side, peak): "absent" for side, _, peak in found.absent}
     return Patient(found.nerve, values, unseen), {

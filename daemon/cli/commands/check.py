@@ -13,11 +13,14 @@ from daemon.sources import open_source
 @click.command()
 @click.option("--config", "config_path", type=FILE, required=True, help="The TOML configuration.")
 def command(config_path: Path) -> None:
-    """Validate a configuration and its source. It never stimulates.
+    """Validate a configuration, its keys and its source. It never stimulates.
 
     With an NI-DAQmx source it lists the devices, and tries the channels, rates and routes.
     """
+    from daemon.control.access import Access
+
     config = load_config(config_path)
+    Access(config.security)  # reads the keys, as `run` will
     if config.source.kind == "nidaq":
         _list_devices(config)
     source, sites = open_source(config)

@@ -69,7 +69,20 @@ def details_options(function: Callable[..., None]) -> Callable[..., None]:
     return function
 
 
-@click.group()
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except click.NoSuchOption as error:
+            name = error.option_name
+            if any(name in parameter.opts for parameter in self.params):
+                raise InputError(
+                    f"{name} goes before the command: ssepd ctl {name} ... {ctx.invoked_subcommand}"
+                ) from error
+            raise
+
+
+@click.group(cls=_Commands)
 @room_option
 @key_option
 @click.option("--by", help="Who gives the command, for the record. By default the login name.")

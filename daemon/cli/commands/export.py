@@ -15,7 +15,7 @@ from detectors.errors import InputError
 @click.argument("case_dir", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("-o", "--output", type=FILE, required=True, help="A name ending in .edf, .bdf or .csv.")
 def command(case_dir: Path, output: Path) -> None:
-    """Write a case's raw signal as EDF+ or BDF+, or its trends as CSV."""
+    """Write a case's signal as EDF+ or BDF+, or its trends as CSV."""
     from daemon.store.export.edf import write_edf
     from daemon.store.export.trends import write_trends
     from daemon.store.reader import StoredCase

@@ -14,7 +14,7 @@ from detectors.errors import InputError
     "--dir", "folder", type=click.Path(file_okay=False, path_type=Path), default=".", show_default=True
 )
 def command(names: tuple[str, ...], folder: Path) -> None:
-    """Make a CURVE key pair for each name: NAME.key to hand out, and NAME.key_secret to keep."""
+    """Make a CURVE key pair for each name. Hand out NAME.key, and keep NAME.key_secret."""
     from alarms.feed.keys import make_keys
 
     if wrong := [name for name in names if not re.fullmatch(r"\w[\w.-]*", name)]:

@@ -23,7 +23,7 @@ from detectors.errors import InputError
     "--data-dir", type=click.Path(path_type=Path), help="Store the replay as a case in this folder."
 )
 def command(recording: Path, config_path: Path | None, as_json: bool, data_dir: Path | None) -> None:
-    """Run the monitor over a recording or a stored case, at full speed."""
+    """Run the monitor over a recording or a stored case."""
     with ExitStack() as stack:
         setup, entries, duration_s = _open(recording, config_path, stack)
         player = Player(setup)

@@ -29,6 +29,10 @@ def command(case_dir: Path, output: Path, date: datetime | None, **details: str 
 
     if output.suffix.lower() != ".pdf":
         raise InputError(f"the report is a PDF, so its name must end in .pdf, but is {output}")
+    if case_dir.is_file():
+        raise InputError(
+            f"{case_dir} is not a case folder; `ssepd replay --data-dir` stores a recording as one"
+        )
     given = validate(details, DescribeCase, "report").model_dump(exclude_none=True)
     write_report(StoredCase(case_dir), output, given | ({"date": f"{date:%Y-%m-%d}"} if date else {}))
     click.echo(f"Wrote {output}")

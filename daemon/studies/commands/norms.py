@@ -40,7 +40,9 @@ _NAMING = {"side": "Side", "name": "Measure", "kind": "", "unit": ""}
 @click.option(
     "--sd", "sd_count", type=Number(2, 4), default=3.0, show_default=True, help="The limits; 2.5 or 3."
 )
-@click.option("--nerve", type=click.Choice(get_args(Nerve)), help="Needed only where there are several.")
+@click.option(
+    "--nerve", type=click.Choice(get_args(Nerve)), help="Needed where the input names several, or none."
+)
 @click.option("--baseline", type=EXISTING, help="A patient to judge: a recording, a stored case or a CSV.")
 @config_option
 @span_option

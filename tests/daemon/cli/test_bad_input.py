@@ -90,3 +90,20 @@ def test_the_real_process_says_the_same(tmp_path):
     done = processes.ssepd("replay", "case.edf", "--config", "room.toml")
     assert (done.returncode, done.stdout) == (2, "")
     assert done.stderr == "Error: room.toml: unknown key mains; did you mean 'mains_hz'?\n"
+
+
+def test_check_reads_the_keys(tmp_path):
+    client = '{name = "console", role = "operator", key_file = "console.key"}'
+    (tmp_path / "room.toml").write_text(f'[security]\nkey_file = "daemon.key_secret"\nclient = [{client}]')
+    for name in ("daemon", "console"):
+        assert f"cannot read the key {name}.key" in refusal("check", "--config", "room.toml")
+        CliRunner().invoke(ssepd, ["keygen", name])
+    assert "is valid" in CliRunner().invoke(ssepd, ["check", "--config", "room.toml"]).stdout
+
+
+def test_an_option_of_ctl_after_its_command():
+    assert "ssepd ctl --room ... status" in refusal("ctl", "status", "--room", "127.0.0.1:1")
+
+
+def test_a_report_of_a_recording():
+    assert "`ssepd replay --data-dir` stores a recording" in refusal("report", "case.edf", "-o", "case.pdf")
