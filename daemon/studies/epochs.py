@@ -1,5 +1,6 @@
 """Cuts the signal around each stimulus, a block at a time, so a long case needs little memory."""
 
+import logging
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ from hardware.stimulation.stimulus import Stimulus
 
 MOST_SWEEPS = 2000  # kept raw under one stimulus; a whole case has hours of them
 _BLOCK_S = 2.5  # and the longest epoch
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -78,24 +80,31 @@ class Cutter:
 
 
 def screened_sweeps(
-    cutter: Cutter, blocks: Iterable[Block], sites: Sequence[str], window: SweepWindow
+    cutter: Cutter, blocks: Iterable[Block], sites: Sequence[str], window: SweepWindow, most: int
 ) -> list[SiteSweeps]:
-    """Per site, the sweeps at its most used current, bridged and screened as the monitor does it."""
+    """Per site, the first `most` sweeps at its most used current, screened as the monitor does it."""
     margin = cutter.samples(2 * window.artefact_ms)  # room for an artefact across the window's edge
     before, after = window.before * window.step + margin, window.after * window.step + margin
     screens = {site: Screen(window, cutter.range_uv) for site in sites}
     kept: dict[str, dict[float | None, list[tuple[Floats, Flags, tuple[int, ...]]]]] = {s: {} for s in sites}
+    given: dict[str, Counter[float | None]] = {site: Counter() for site in sites}
     for epoch in cutter.epochs(blocks, sites, before, after):
         stimulus, offsets = epoch.stimulus, tuple(other.sample for other in epoch.others)
         if stimulus.ramping:
+            continue
+        given[stimulus.site][stimulus.current_ma] += 1
+        if given[stimulus.site][stimulus.current_ma] > most:
             continue
         bridge_at(epoch.samples_uv, [before + at for at in (0, *offsets)], window)
         raw_uv = epoch.samples_uv[:, margin:-margin]
         sweep_uv, reasons = screens[stimulus.site].judge(raw_uv, stimulus.sample / cutter.rate_hz)
         kept[stimulus.site].setdefault(stimulus.current_ma, []).append((sweep_uv, usable(reasons), offsets))
     found = []
-    for by_current in kept.values():
-        rows = max(by_current.values(), key=len, default=[])
+    for site, by_current in kept.items():
+        current_ma, count = next(iter(given[site].most_common(1)), (None, 0))
+        if count > most:
+            _log.warning("%s: the first %d of %d sweeps are used; --span-s picks others.", site, most, count)
+        rows = by_current.get(current_ma, [])
         shape = (len(rows), len(cutter.range_uv))
         sweeps_uv = np.array([row[0] for row in rows]).reshape(*shape, len(window.times_ms))
         usual = Counter(row[2] for row in rows).most_common(1)

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 _RUN_S = 4.0  # the sites take turns, too quickly for either to have to ramp up again
 _TURN_OVER_RAMP = 10  # where the rate is so low, or the current so high, that every turn needs a ramp
+_MOST_SWEEPS = 4000  # at each site
 _TEMPERATURE = Number(20, 42)
 
 
@@ -115,7 +116,7 @@ def _protocol(sweeps: int, distal: Site, sites: Sequence[Site]) -> list[Protocol
 @click.option("--other-side", type=FILE, help="This command's JSON for the opposite limb, to compare with.")
 @click.option(
     "--sweeps",
-    type=click.IntRange(MIN_SWEEPS, 4000),
+    type=click.IntRange(MIN_SWEEPS, _MOST_SWEEPS),
     default=940,
     show_default=True,
     help="Live, at each site.",
@@ -153,7 +154,7 @@ def command(
             raise InputError("give --distance-cm, the distance between the two cathodes")
         channels, window = signal.channels("cortical"), signal.window("cortical")
         cutter = signal.cutter(channels)
-        far_sweeps, near_sweeps = screened_sweeps(cutter, blocks, [far.name, near.name], window)
+        far_sweeps, near_sweeps = screened_sweeps(cutter, blocks, [far.name, near.name], window, _MOST_SWEEPS)
     study = study_velocity(far_sweeps, near_sweeps, window, signal.site.nerve, distance_cm, onset)
     fields = {
         "limb": signal.site.name,

@@ -41,6 +41,13 @@ def test_velocity_from_two_triggers(two_sites, tmp_path):
     assert f"{found['slope_m_s']:.1f}" in run("velocity", *two_sites, *SITES).stdout
 
 
+def test_velocity_keeps_only_so_many_sweeps_of_a_long_case(two_sites, monkeypatch, caplog):
+    monkeypatch.setattr("daemon.studies.commands.velocity._MOST_SWEEPS", 60)
+    found = study("velocity", *two_sites, *SITES)
+    assert all(55 < each["sweeps"] <= 60 for each in found["responses"])
+    assert "left-median/proximal: the first 60 of 100 sweeps are used" in caplog.text
+
+
 def test_velocity_from_successive_runs_in_the_other_polarity_and_from_their_stored_case(tmp_path):
     stimuli = train(ARM, 60, 14) + train(UPPER, 60, 14, 16)
     path = record(tmp_path / "arm.edf", TWO_SITES, stimuli, invert=True, response_scale=5)
