@@ -112,7 +112,7 @@ def status(remote: Remote, as_json: bool) -> None:
 @details_options
 @click.pass_obj
 def start_case(remote: Remote, /, **details: Any) -> None:
-    """Start a new case, with stimulation stopped and no baseline."""
+    """Start a new case. It has stimulation stopped and no baseline."""
     remote.tell("start_case", "Case started.", **details)
 
 

@@ -51,7 +51,7 @@ def command(
     plot: Path | None,
     **inputs: Any,
 ) -> None:
-    """The harmonics that carry the response, and the best leads (Infantosi)."""
+    """The response's harmonics, and the best leads (Infantosi)."""
 
     def protocol(site: Site, _: Sequence[Site]) -> list[ProtocolStep]:
         return [ProtocolStep(site.name, site.current_ma or 0.0, round(_SPARE * epochs))]

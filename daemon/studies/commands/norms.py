@@ -60,7 +60,10 @@ def command(
     plot: Path | None,
     **given: float | None,
 ) -> None:
-    """A laboratory's limits from a CSV of healthy subjects, and a patient against them (AAEM)."""
+    """A laboratory's limits, and a patient against them (AAEM).
+
+    SUBJECTS is a CSV of healthy subjects' peaks.
+    """
     person = {name: value for name, value in given.items() if value is not None}
     if baseline is None and (person or config_path or span_s):
         raise InputError(

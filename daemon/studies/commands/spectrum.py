@@ -47,7 +47,7 @@ def command(
     as_json: bool,
     plot: Path | None,
 ) -> None:
-    """Cumulative power, density and rms of the EEG (Goldstein and Nicotra)."""
+    """The EEG's power spectrum and rms (Goldstein and Nicotra)."""
     config, names = load_config(config_path), tuple(dict.fromkeys(channels))
     source: Source
     if recording.is_dir():
