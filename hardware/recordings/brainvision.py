@@ -4,6 +4,7 @@ MNE-Python reads the samples. The channels and markers are read here: it takes a
 holds all markers in memory, and drops the times at which a paused recording went on.
 """
 
+import codecs
 import configparser
 import logging
 import math
@@ -31,7 +32,7 @@ from hardware.recordings.recording import (
 )
 
 MAX_HEADER_MB = 2
-_MAX_LINE_BYTES = 10_000
+_MAX_LINE_CHARACTERS = 10_000
 _INTEGER_BITS = {"INT_16": 16, "INT_32": 32}
 _ONLY_SUPPORTED = {"UseBigEndianOrder": "NO", "DataOffset": "0", "SkipColumns": "0", "DataType": "TIMEDOMAIN"}
 _SEGMENT = "New Segment"
@@ -44,7 +45,7 @@ class BrainVisionRecording:
     def __init__(self, path: Path) -> None:
         self.path = path
         check_range(path, "the header's size in MB", path.stat().st_size / 1e6, 0, MAX_HEADER_MB)
-        lines = path.read_bytes().partition(b"[Comment]")[0].splitlines()
+        lines = b"".join(_lines(path)).partition(b"[Comment]")[0].splitlines()
         entries = (field_text(line).partition("=") for line in reversed(lines))  # [Coordinates] repeats Ch1
         self._header = {key.strip().casefold(): value.strip() for key, _, value in entries}
         count, interval_us = self._number("NumberOfChannels"), self._number("SamplingInterval")
@@ -142,19 +143,15 @@ class BrainVisionRecording:
         """Sample, type, description and date."""
         if self._marker_path is None:
             return
-        with self._marker_path.open("rb") as file:
-            for number, line in enumerate(iter(lambda: file.readline(_MAX_LINE_BYTES), b""), 1):
-                if not re.match(rb"(?i)Mk\d+=", line):
-                    continue
-                kind, text, position, _, _, date, *_ = [
-                    *field_text(line).partition("=")[2].split(","),
-                    *[""] * 5,
-                ]
-                if re.fullmatch(r"\s*[0-9]{1,15}\s*", position):
-                    if line.endswith(b"\n") or line.count(b",") > 2:  # else a crash may have cut the number
-                        yield int(position) - 1, kind, text.replace(r"\1", ","), date
-                elif line.endswith(b"\n"):
-                    raise InputError(f"{self._marker_path}, line {number}: the marker has no position")
+        for number, line in enumerate(_lines(self._marker_path), 1):
+            if not re.match(rb"(?i)Mk\d+=", line):
+                continue
+            kind, text, position, _, _, date, *_ = [*field_text(line).partition("=")[2].split(","), *[""] * 5]
+            if re.fullmatch(r"\s*[0-9]{1,15}\s*", position):
+                if line.endswith(b"\n") or line.count(b",") > 2:  # else a crash may have cut the number
+                    yield int(position) - 1, kind, text.replace(r"\1", ","), date
+            elif line.endswith(b"\n"):
+                raise InputError(f"{self._marker_path}, line {number}: the marker has no position")
 
     def _find_runs(self) -> tuple[list[int], list[int]]:
         """Per unbroken run, its first sample in the file and how many samples were missed before it."""
@@ -190,6 +187,15 @@ class BrainVisionRecording:
             if kind != _SEGMENT:
                 delay = self._run_delays[bisect_right(self._run_starts, max(sample, 0)) - 1]
                 yield (sample + delay) / self._rate_hz, f"{kind}/{text}"
+
+
+def _lines(path: Path) -> Iterator[bytes]:
+    """For `field_text`, also from a file that an editor saved as UTF-16 or with other line endings."""
+    with path.open("rb") as start:
+        wide = start.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    with path.open(encoding="utf-16" if wide else "latin-1", errors="replace") as file:
+        for line in iter(lambda: file.readline(_MAX_LINE_CHARACTERS), ""):
+            yield line.encode("utf-8" if wide else "latin-1")
 
 
 def _date(text: str) -> datetime | None:

@@ -36,7 +36,7 @@ def read_recording(path: Path) -> Recording:
         for header in map(path.with_suffix, (".vhdr", ".VHDR")):
             if header.is_file():
                 return read_recording(header)
-    if b"Header File" in start[:100]:
+    if b"Header File" in start.replace(b"\0", b"")[:100]:
         from hardware.recordings.brainvision import BrainVisionRecording
 
         return BrainVisionRecording(path)

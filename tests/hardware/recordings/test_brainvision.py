@@ -84,6 +84,18 @@ def test_renamed_files_are_found_from_any_of_the_three(write, tmp_path):
         assert play(part).onsets() == [100]
 
 
+@pytest.mark.parametrize(
+    ("encoding", "newline"), [("utf-16", "\r\n"), ("utf-8-sig", "\r"), ("cp1252", "\r\n")]
+)
+def test_a_header_and_markers_that_an_editor_saved(write, encoding, newline):
+    header = write()
+    for path in (header, header.with_suffix(".vmrk")):
+        path.write_text(path.read_text(encoding="utf-8"), encoding=encoding, newline=newline)
+    played = play(header, ["Cz", "Fz"], triggers=[1])
+    np.testing.assert_allclose(played.samples_uv, EXPECTED_UV, rtol=1e-6)
+    assert played.onsets() == [100]
+
+
 def test_names_in_capitals_are_found_from_the_data_file(write, tmp_path):
     write()
     for path in list(tmp_path.glob("case.*")):
