@@ -2,6 +2,7 @@
 
 edfio reads the header. The data records are read here, a few at a time: edfio loads a BDF file whole, maps
 an EDF file into the resident set, and does not tell when the records of a discontinuous file begin.
+Handing it one batch of records at a time is several times slower, most of all for BDF.
 """
 
 import logging
