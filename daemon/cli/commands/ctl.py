@@ -69,7 +69,20 @@ def details_options(function: Callable[..., None]) -> Callable[..., None]:
     return function
 
 
-@click.group()
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except click.NoSuchOption as error:
+            name = error.option_name
+            if any(name in parameter.opts for parameter in self.params):
+                raise InputError(
+                    f"{name} goes before the command: ssepd ctl {name} ... {ctx.invoked_subcommand}"
+                ) from error
+            raise
+
+
+@click.group(cls=_Commands)
 @room_option
 @key_option
 @click.option("--by", help="Who gives the command, for the record. By default the login name.")
@@ -99,7 +112,7 @@ def status(remote: Remote, as_json: bool) -> None:
 @details_options
 @click.pass_obj
 def start_case(remote: Remote, /, **details: Any) -> None:
-    """Start a new case, with stimulation stopped and no baseline."""
+    """Start a new case. It has stimulation stopped and no baseline."""
     remote.tell("start_case", "Case started.", **details)
 
 
