@@ -32,7 +32,9 @@ class Event:
 
 def number(value: float | None, digits: int = 3) -> float | None:
     """Rounded for the wire, where an unknown value is null."""
-    return round(float(value), digits) if value is not None and math.isfinite(value) else None
+    if value is None or not math.isfinite(scaled := float(value) * 10.0**digits):
+        return None
+    return round(scaled) / 10.0**digits  # several times quicker than round(value, digits)
 
 
 def series(values: Floats, digits: int = 3) -> list[Any]:

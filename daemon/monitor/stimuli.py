@@ -3,7 +3,7 @@
 import cmath
 import statistics
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from hardware.stimulation.stimulus import Stimulus
 
@@ -28,7 +28,7 @@ class Settings:
 
     def matches(self, other: "Settings") -> bool:
         tolerance = _RATE_TOLERANCE if self.current_ma is None else 1e-6
-        same_pulse = replace(other, rate_hz=self.rate_hz) == self
+        same_pulse = (other.current_ma, other.pulse_us) == (self.current_ma, self.pulse_us)
         return same_pulse and abs(other.rate_hz / self.rate_hz - 1) <= tolerance
 
 

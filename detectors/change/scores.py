@@ -92,7 +92,7 @@ class ScoreLog:
     def stretches(self, first: Indices | int, last: Indices | int = 0) -> Stretches:
         """From `first` sweeps ago to `last` sweeps ago."""
         totals = self._totals.last(CAPACITY + 1)
-        sums = totals[-1 - np.asarray(last)] - totals[-1 - first]
+        sums = totals.take(-1 - last, axis=0) - totals.take(-1 - first, axis=0)
         return Stretches(sums[:, :-1], sums[:, -1] + TINY)
 
     def count_since(self, time_s: float) -> int:
@@ -106,17 +106,18 @@ class ScoreLog:
     def change(self, count: int, known_lag: int = UNCHANGED, reference_gain: float = 1.0) -> Change:
         """Gain and lag over the newest `count` sweeps, of which there must be at least one."""
         totals = self._totals.last(count + 1)
-        *evidence, information = (totals[-1] - totals[0]).tolist()
-        information += TINY
-        fits = [max(each, 0) ** 2 / (2 * information) for each in evidence]
-        likely = fits.index(max(fits)) if max(fits) - fits[known_lag] > _LAG_PROOF else known_lag
+        sums = totals[-1] - totals[0]
+        evidence, information = sums[:-1], float(sums[-1]) + TINY
+        fits = np.maximum(evidence, 0) ** 2 / (2 * information)
+        best = int(fits.argmax())
+        likely = best if fits[best] - fits[known_lag] > _LAG_PROOF else known_lag
         # Stretching and shifting give different lags for one waveform, so both are tried from there.
         families = fits[:FAMILY_SIZE], fits[FAMILY_SIZE:]
         _, at, curvature = max(_summit(family, likely % FAMILY_SIZE) for family in families)
         return Change(
             onset_s=float(self._times_s.last(count)[0]),
             sweep_count=count,
-            gain=evidence[likely] / information,
+            gain=float(evidence[likely]) / information,
             gain_sd=information**-0.5,
             lag=float(LAGS[0]) + at * LAG_STEP,
             lag_sd=min(LAG_STEP / (abs(curvature) + TINY) ** 0.5, 1.0),
@@ -124,11 +125,12 @@ class ScoreLog:
         )
 
 
-def _summit(fits: list[float], index: int) -> tuple[float, float, float]:
+def _summit(fits: Floats, index: int) -> tuple[float, float, float]:
     """Climbs from `index` to the nearest maximum: its height, fractional index and curvature."""
+    heights = fits.tolist()
     while True:
-        higher = max(range(max(index - 1, 0), min(index + 2, len(fits))), key=fits.__getitem__)
-        if fits[higher] <= fits[index]:
-            at, curvature = vertex(np.array(fits), index)
-            return fits[index] - curvature * (at - index) ** 2 / 2, at, curvature
+        higher = max(range(max(index - 1, 0), min(index + 2, len(heights))), key=heights.__getitem__)
+        if heights[higher] <= heights[index]:
+            at, curvature = vertex(fits, index)
+            return heights[index] - curvature * (at - index) ** 2 / 2, at, curvature
         index = higher

@@ -48,7 +48,7 @@ class Template:
     ) -> None:
         self._whitener = whitener
         self._correlation = correlation
-        self._precisions: dict[bytes, Floats] = {}
+        self._precisions: dict[tuple[bool, ...], Floats] = {}
         waveform = waveform_of(baseline, window, window.default_band)
         times_ms = waveform.times_ms
         self._filters = np.zeros((len(peaks), len(LAGS), len(times_ms)), np.float32)
@@ -68,26 +68,27 @@ class Template:
             self._focus.append(focus)
         self._whitened_halves = whitener(baseline.replications_uv)
         # Each half's filter is scored on the other half: on its own sweeps it would find its own noise.
-        self._yield = np.einsum("hip,hjp->ij", halves, self._whitened_halves[::-1]) / 2
-        self._gram = np.einsum("ikp,jkp->kij", self._filters, self._filters).reshape(len(LAGS), -1)
-        self._bank = np.ascontiguousarray(self._filters.transpose(1, 0, 2).reshape(len(LAGS), -1))
+        crossed = np.einsum("hip,hjp->ij", halves, self._whitened_halves[::-1]) / 2
+        by_lag = self._filters.transpose(1, 0, 2)
+        gram = (by_lag @ by_lag.transpose(0, 2, 1)).reshape(len(LAGS), -1)
+        # Times a precision: the noise variance at each lag, and last the baseline's own score.
+        self._moments = np.vstack([gram, crossed.ravel()], dtype=np.float32)
+        self._bank = np.ascontiguousarray(by_lag.reshape(len(LAGS), -1))
 
     def _precision(self, weights: Floats) -> Floats:
         """The inverse noise covariance of the leads that have weight."""
-        used = weights > 0
-        key = used.tobytes()
+        key = tuple(map(bool, weights.tolist()))
         if key not in self._precisions:
-            inverse = np.zeros_like(self._correlation)
-            inverse[np.ix_(used, used)] = np.linalg.inv(self._correlation[np.ix_(used, used)])
+            inverse, used = np.zeros_like(self._correlation), np.ix_(key, key)
+            inverse[used] = np.linalg.inv(self._correlation[used])
             self._precisions[key] = inverse.astype(np.float32)
         roots = np.sqrt(weights)
         return self._precisions[key] * roots * roots[:, None]
 
     def information(self, weights: Floats) -> float:
         """The squared signal-to-noise ratio of the baseline response under these weights (leads,)."""
-        precision = self._precision(weights).ravel()
-        signal = max(float(self._yield.ravel() @ precision), 0.0)
-        return signal**2 / (float(self._gram[UNCHANGED] @ precision) + TINY)
+        moments = self._moments @ self._precision(weights).ravel()
+        return max(float(moments[-1]), 0.0) ** 2 / (float(moments[UNCHANGED]) + TINY)
 
     def overlap(self, weights: Floats, period_s: float) -> float:
         return self._whitener.overlap(self._precision(weights) @ self._filters[:, UNCHANGED], period_s)
@@ -95,9 +96,10 @@ class Template:
     def score(self, whitened: Floats, weights: Floats) -> Score:
         """Scores (leads, points after the stimulus). Weights are 1 / variance, and 0 for a rejected lead."""
         precision = self._precision(weights)
-        spreads = np.sqrt(self._gram @ precision.ravel() + TINY)
-        snr = max(float(self._yield.ravel() @ precision.ravel()), 0.0) / float(spreads[UNCHANGED])
-        return Score(self._bank @ (precision @ whitened).ravel() * (snr / spreads), snr**2)
+        moments = self._moments.dot(precision.ravel())
+        spreads = np.sqrt(moments[:-1] + TINY)
+        snr = max(float(moments[-1]), 0.0) / float(spreads[UNCHANGED])
+        return Score(self._bank.dot(precision.dot(whitened).ravel()) * (snr / spreads), snr**2)
 
     def size_squared(self, average: Average) -> tuple[float, float]:
         """The average's energy over the baseline's, whatever its shape, and the standard error of that."""

@@ -87,6 +87,12 @@ class Whitener:
         drift = self._axes[:, -2:].T
         drift = drift * max(drift_power / floor - np.vecdot(drift @ covariance, drift).mean(), 0) ** 0.5
         nuisance = np.vstack([_NUISANCE_OVER_NOISE**0.5 * np.vstack([self._steady, *tails]), drift])
-        factor = np.linalg.cholesky(covariance + nuisance.T @ nuisance)
-        rows = np.linalg.solve(factor.T, np.eye(len(factor))[:, window.before :]).T
-        return np.asarray(rows * np.median(factor.diagonal()[window.before :]), np.float32)
+        return _innovations(covariance + nuisance.T @ nuisance, window.before)
+
+
+def _innovations(covariance: Floats, before: int) -> Floats:
+    """The rows of the inverse Cholesky factor from `before` on, scaled to keep the signal's unit."""
+    prediction = np.linalg.solve(covariance[:before, :before], covariance[:before, before:]).T
+    factor = np.linalg.cholesky(covariance[before:, before:] - prediction @ covariance[:before, before:])
+    inverse = np.linalg.inv(factor) * np.median(factor.diagonal())
+    return np.hstack([-inverse @ prediction, inverse], dtype=np.float32)

@@ -75,7 +75,9 @@ def suppressed_share(eeg_uv: Floats, rate_hz: float) -> Floats:
 def heartbeat_period_s(samples_uv: Floats, rate_hz: float) -> float | None:
     """The period of sharp, regular spikes at a heart's rate in about 10 s of one channel."""
     size = np.abs(band_pass(samples_uv, rate_hz, _QRS_BAND))
-    high = np.flatnonzero(size > 7 * np.median(size) + TINY)
+    high = np.flatnonzero(size > 7 * np.partition(size, len(size) // 2)[len(size) // 2] + TINY)
+    if not len(high):
+        return None
     beats = high[np.diff(high, prepend=-len(size)) > 0.15 * rate_hz]
     if len(beats) < 6:
         return None

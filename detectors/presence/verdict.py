@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors.arrays import TINY, Complexes, Floats, Indices
+from detectors.arrays import TINY, Floats, Indices
 from detectors.presence.coherence import critical_msc, lord_alpha
 from detectors.sweeps.averaging import Ring
 from detectors.sweeps.filters import flanked
@@ -51,13 +51,11 @@ class PresenceTest:
 
     def add(self, weighted_sweep: Floats) -> None:
         """Takes (leads, points after the stimulus), all zero in a rejected lead."""
-        self._spectra.append(weighted_sweep @ self._fourier)
+        self._spectra.append(weighted_sweep.dot(self._fourier))
 
     def look(self, sweep_count: int) -> Verdict:
         """Tests the newest sweeps. Turning present spends alpha; staying present needs alpha itself."""
-        spectra = self._spectra.last(sweep_count)
-        counts = np.count_nonzero(spectra[:, :, 0], axis=0)
-        values = self._msc(spectra, counts)
+        values, counts = self._msc(sweep_count)
         enough = counts >= MIN_SWEEPS
         share = 1.0 if self.present else look_share(self._looks)
         # Bonferroni, because neighbouring harmonics and leads are not independent.
@@ -74,9 +72,8 @@ class PresenceTest:
 
     def strength(self, sweep_count: int) -> float:
         """How far the newest sweeps' coherence stands above chance, summed over leads and harmonics."""
-        spectra = self._spectra.last(sweep_count)
-        counts = np.count_nonzero(spectra[:, :, 0], axis=0)
-        return float((counts[:, None] * self._msc(spectra, counts))[:, self._tested].sum())
+        values, counts = self._msc(sweep_count)
+        return float((counts[:, None] * values)[:, self._tested].sum())
 
     def lead_correlation(self, sweep_count: int) -> Floats:
         """How alike the leads' noise is in the band of the response: (leads, leads)."""
@@ -88,12 +85,19 @@ class PresenceTest:
         np.fill_diagonal(correlation, 1)
         return np.asarray(correlation)
 
-    def _msc(self, spectra: Floats, counts: Indices) -> Floats:
-        harmonics = len(self._frequencies_hz)
-        sums, powers = spectra.sum(axis=0), np.einsum("nlf,nlf->lf", spectra, spectra)
-        total: Complexes = sums[:, :harmonics] + 1j * sums[:, harmonics:]
-        power = (powers[:, :harmonics] + powers[:, harmonics:]).astype(float)
-        return np.asarray(np.abs(total) ** 2 / (counts[:, None] * power + TINY**2))
+    def _msc(self, sweep_count: int) -> tuple[Floats, Indices]:
+        """(leads, harmonics) over the newest sweeps, and how many of them each lead has."""
+        spectra = self._spectra.last(sweep_count)
+        # Products with ones, because sums down narrow columns are several times slower.
+        rows, ones = (
+            spectra.reshape(len(spectra), spectra.shape[1] * spectra.shape[2]),
+            np.ones(len(spectra), np.float32),
+        )
+        counts = (ones @ (spectra[:, :, 0] != 0)).astype(int)
+        moments = np.array([ones @ rows, ones @ rows**2], float)
+        moments[0] **= 2
+        coherent, power = moments.reshape(2, len(counts), 2, -1).sum(axis=2)  # of real and imaginary parts
+        return coherent / (counts[:, None] * power + TINY**2), counts
 
     def clear(self) -> None:
         self._spectra.clear()

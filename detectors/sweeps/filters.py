@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -42,8 +43,12 @@ def decimate(samples: Floats, step: int) -> Floats:
     """The mean of every `step` samples along the last axis, whose length `step` must divide."""
     if step == 1:
         return samples
-    groups = samples.reshape(*samples.shape[:-1], -1, step)
-    return groups @ np.full(step, 1 / step, samples.dtype)
+    return samples.reshape(*samples.shape[:-1], -1, step) @ _equal_shares(step, samples.dtype)
+
+
+@lru_cache(maxsize=64)
+def _equal_shares(count: int, dtype: np.dtype[Any]) -> Floats:
+    return np.full(count, 1 / count, dtype)
 
 
 def flanked(times_ms: Floats, start_ms: float, stop_ms: float, flank_ms: float) -> Floats:

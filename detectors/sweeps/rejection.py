@@ -59,13 +59,13 @@ class Screen:
 
     def judge(self, raw_uv: Floats, time_s: float) -> tuple[Floats, list[Reason | None]]:
         """From source samples (leads, n): the sweep (leads, points), and per lead why it is unfit."""
-        lows, highs = raw_uv.min(axis=1).tolist(), raw_uv.max(axis=1).tolist()
+        lows, highs = np.minimum.reduce(raw_uv, 1).tolist(), np.maximum.reduce(raw_uv, 1).tolist()
         reasons = [self._range_fault(*each) for each in zip(lows, highs, self._rails, strict=True)]
         if "invalid" in reasons:
             raw_uv = np.nan_to_num(raw_uv, posinf=0, neginf=0)
         sweep = decimate(raw_uv, self._window.step)
         sweep = sweep - sweep[:, self._window.before - 1, None]
-        analysed = sweep @ self._analysis
+        analysed = sweep.dot(self._analysis)
         epochs, mains = analysed[:, :-2], analysed[:, -2:].tolist()
         variances = (np.vecdot(epochs, epochs) / epochs.shape[1]).tolist()
         suspect = np.count_nonzero(np.abs(epochs) > self._limits_uv) > 0.05 * epochs.shape[1]
