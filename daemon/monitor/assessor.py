@@ -1,7 +1,6 @@
 """Runs the limbs over the signal, and knows at every step which conditions are true."""
 
 from collections.abc import Iterator, Sequence
-from itertools import cycle
 from typing import Any
 
 from alarms.events import Draft, number
@@ -12,15 +11,15 @@ from daemon.monitor.eeg import EegContext
 from daemon.monitor.limb import LimbMonitor
 from daemon.monitor.physiology import Physiology
 from daemon.monitor.segment import Segment
-from daemon.monitor.timeline import Gap, Sweep, Timeline
+from daemon.monitor.timeline import Gap, Sweep, Tick, Timeline
 from hardware.montage import Site
 from hardware.source import Block, ReadyAverage, SourceInfo
 
 _GAP_STANDS_S = 10.0
 _LONG_GAP_S = 2.0
-_LEVELS_PER_TURN = 2
 
-Progress = tuple[float, list[Draft], bool]  # the time, what to publish, and whether the trends were renewed
+Limb = LimbMonitor | AveragedLimb
+Progress = tuple[float, list[Draft], Sequence[Limb]]  # the time, what to publish, and whose trends are new
 
 
 class Assessor:
@@ -29,7 +28,7 @@ class Assessor:
         swept = [] if info.averaged else sites
         self.sites = {site.name: LimbMonitor(site, config, info) for site in swept}
         self._averaged = {site.name: AveragedLimb(site, config, info) for site in sites if info.averaged}
-        self.limbs: list[LimbMonitor | AveragedLimb] = [
+        self.limbs: list[Limb] = [
             *(limb for limb in self.sites.values() if not limb.site.proximal_cm),
             *self._averaged.values(),
         ]
@@ -40,15 +39,9 @@ class Assessor:
         ]
         lengths = {name: limb.sweep_length for name, limb in self.sites.items()}
         shift_ms = config.sweep.delay_ms - config.trigger_lag_ms
-        self._timeline = Timeline(info, lengths, config.sweep.artefact_ms, shift_ms)
+        self._timeline = Timeline(info, lengths, config.sweep.artefact_ms, shift_ms, len(self.limbs))
         self._eeg = EegContext(sites, info, config.mains_hz)
         self._physiology = Physiology()
-        levels = sorted(
-            (level for limb in self.sites.values() for level in limb.levels), key=lambda each: each.level
-        )
-        self._turns = cycle(
-            [levels[i : i + _LEVELS_PER_TURN] for i in range(0, len(levels), _LEVELS_PER_TURN)]
-        )
         self._gap: tuple[float, Condition] | None = None  # until when it stands
 
     @property
@@ -66,24 +59,29 @@ class Assessor:
                 if drafts or any(
                     level.findings is not was for level, was in zip(limb.levels, before, strict=True)
                 ):
-                    yield time_s, drafts, False
+                    yield time_s, drafts, ()
             elif isinstance(step, Gap):
-                yield time_s, self._note_gap(step.start_sample / self._rate_hz, time_s), False
+                yield time_s, self._note_gap(step.start_sample / self._rate_hz, time_s), ()
             else:
-                yield time_s, self._review(step.clean_until, time_s), True
+                yield time_s, self._review(step, time_s), [self.limbs[step.turn]]
 
     def take_average(self, average: ReadyAverage) -> Iterator[Progress]:
-        yield average.time_s, self._averaged[average.site].add(average), True
+        yield average.time_s, self._averaged[average.site].add(average), self.limbs
 
-    def _review(self, clean_until: int, time_s: float) -> list[Draft]:
-        drafts, upkept = [], next(self._turns)
+    def _review(self, tick: Tick, time_s: float) -> list[Draft]:
+        """The limbs take turns, so that an alarm never waits for the trends of them all."""
+        name, drafts = self.limbs[tick.turn].site.name, []
         for limb in self.sites.values():
-            own = limb.review(time_s, upkept)
-            drafts += [] if limb.site.proximal_cm else own
+            if limb.site.limb == name:
+                own = limb.review(time_s)
+                drafts += [] if limb.site.proximal_cm else own
         for segment in self.segments:
-            drafts += segment.review(time_s)
-        periods_s = [limb.period_s for limb in self.sites.values()]
-        return drafts + self._eeg.review(self._timeline.buffer, clean_until, time_s, periods_s)
+            if segment.limb == name:
+                drafts += segment.review(time_s)
+        if tick.turn == 0:
+            periods_s = [limb.period_s for limb in self.sites.values()]
+            drafts += self._eeg.review(self._timeline.buffer, tick.clean_until, time_s, periods_s)
+        return drafts
 
     def listen_from(self, time_s: float) -> None:
         """No stimulus could have been seen before this, so none has been missed yet."""

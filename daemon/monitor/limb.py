@@ -1,7 +1,7 @@
 """One stimulation site and all its levels."""
 
-from collections.abc import Container
 from dataclasses import asdict, replace
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,7 @@ class LimbMonitor:
         present = [level for level in LEVELS if fields.leads_at(site, level)]
         self.levels = [LevelMonitor(site, level, config, info) for level in present]
         self.top = self.levels[-1]
+        self._upkeep = cycle(self.levels)
         self.sweep_length = max(level.window.after * level.window.step for level in self.levels)
         self._rows = np.array([info.channels.index(lead.channel) for lead in site.leads])
         self._witness = ArtefactWitness(len(site.leads))
@@ -140,17 +141,17 @@ class LimbMonitor:
         self._shelf.clear()
         self._start_over({})
 
-    def review(self, time_s: float, upkept: Container[LevelMonitor]) -> list[Draft]:
+    def review(self, time_s: float) -> list[Draft]:
         sights = {
             level.level: (level.tracker.sight(time_s - SIGHT_S), level.tracker.sight(time_s - REGAINED_S))
             for level in self.levels
         }
         self.technical.review(time_s, sights, self._stimuli.locked_to_mains)
         live = not self._silent(time_s) and self.technical.delivering
-        drafts = []
+        drafts, upkept = [], next(self._upkeep)
         for level in self.levels:
             working = [live and self.technical.lead_state(index) == "ok" for index in level.lead_indices]
-            drafts += level.review(time_s, working, level in upkept)
+            drafts += level.review(time_s, working, level is upkept)
         return self.baseline_news() + drafts
 
     def baseline_news(self) -> list[Draft]:

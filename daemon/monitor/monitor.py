@@ -9,7 +9,7 @@ from alarms.events import Draft, Event, Fields, number
 from alarms.lifecycle import MAX_PAUSE_S, Alarm, AlarmBoard, Condition, Key
 from daemon.config.analysis import SweepConfig
 from daemon.config.root import Config
-from daemon.monitor.assessor import Assessor
+from daemon.monitor.assessor import Assessor, Limb
 from daemon.monitor.fields import limb_fields
 from daemon.monitor.timeline import TICK_S
 from detectors.errors import InputError, suggestion
@@ -71,11 +71,11 @@ class Monitor:
         for time_s, drafts, renewed in take:
             self.time_s = time_s
             if renewed and self._carried:
-                self._carried_for_s += TICK_S
+                self._carried_for_s += TICK_S * len(renewed) / len(self._assessor.limbs)
                 self._carried = self._carried if self._carried_for_s < _CARRIED_S else []
             events += self._stamp(drafts) + self._reassess()
             if renewed:
-                events += self._stamp([("limb", summary) for summary in self._limb_summaries()])
+                events += self._stamp([("limb", summary) for summary in self._limb_summaries(renewed)])
         if isinstance(item, Block):
             self.time_s = self._assessor.sample / self._info.rate_hz
         return events
@@ -158,7 +158,7 @@ class Monitor:
         return {
             "t": number(self.time_s, 5),
             "seq": self.seq,
-            "limbs": {summary["limb"]: summary for summary in self._limb_summaries()},
+            "limbs": {summary["limb"]: summary for summary in self._limb_summaries(self._assessor.limbs)},
             "baselines": {baseline["limb"]: baseline for baseline in baselines if baseline},
             "alarms": [alarm.fields() for alarm in self._board.alarms],
         }
@@ -193,9 +193,9 @@ class Monitor:
         conditions = [*self._carried, *assessed, *self._outside.values()]
         return self._alarm_events(self._board.sync(conditions, self.time_s))
 
-    def _limb_summaries(self) -> list[Fields]:
+    def _limb_summaries(self, limbs: Iterable[Limb]) -> list[Fields]:
         standing = [alarm.condition for alarm in self._board.alarms if not alarm.latched]
-        return [limb_fields(limb.site.name, limb.summary_fields(), standing) for limb in self._assessor.limbs]
+        return [limb_fields(limb.site.name, limb.summary_fields(), standing) for limb in limbs]
 
     def _alarm_events(self, alarms: Iterable[Alarm]) -> list[Event]:
         return self._stamp([("alarm", alarm.fields()) for alarm in alarms])

@@ -20,7 +20,7 @@ class Memory:
     findings: Findings = field(default_factory=Findings)
 
     def to_json(self) -> dict[str, Any]:
-        return {"baseline": self.baseline and self.baseline.to_json(), "findings": asdict(self.findings)}
+        return {"baseline": self.baseline and self.baseline.as_json, "findings": asdict(self.findings)}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Memory":

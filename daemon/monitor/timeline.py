@@ -30,6 +30,7 @@ class Sweep:
 
 @dataclass(frozen=True)
 class Tick:
+    turn: int  # each TICK_S is divided into turns, and 0 falls on its multiples
     clean_until: int  # every artefact before this sample has been bridged
 
 
@@ -44,7 +45,12 @@ _BRIDGE, _SWEEP, _TICK = range(3)  # the order of steps that fall due together
 
 class Timeline:
     def __init__(
-        self, info: SourceInfo, sweep_lengths: Mapping[str, int], artefact_ms: float, shift_ms: float
+        self,
+        info: SourceInfo,
+        sweep_lengths: Mapping[str, int],
+        artefact_ms: float,
+        shift_ms: float,
+        turns: int,
     ) -> None:
         self._kept = round(_KEPT_S * info.rate_hz)
         self.buffer = SignalBuffer(len(info.channels), self._kept)
@@ -52,7 +58,7 @@ class Timeline:
         self._guard, self._end = bridge_ends(artefact_ms, info.rate_hz)
         self._shift = round(shift_ms * info.rate_hz / 1000)
         self._settling = self._guard + self._end + 1 + max(0, -self._shift)
-        self._tick_length = int(TICK_S * info.rate_hz)
+        self._tick_length, self._turns = int(TICK_S * info.rate_hz), turns
         self._agenda: list[tuple[int, int, int, Sweep | None]] = []
         self._order = count()
         self._bridged: deque[int] = deque(maxlen=16)
@@ -63,7 +69,8 @@ class Timeline:
         self.buffer.restart(sample)
         self._agenda = [(sample, *entry[1:]) for entry in self._agenda if entry[1] == _SWEEP]
         heapq.heapify(self._agenda)
-        self._plan((sample // self._tick_length + 1) * self._tick_length, _TICK, None)
+        self._ticks = -(-(sample + 1) * self._turns // self._tick_length)  # the first one after `sample`
+        self._plan_tick()
 
     def steps(self, block: Block) -> Iterator[tuple[int, Step]]:
         """Each step with the number of samples that it depends on."""
@@ -82,8 +89,10 @@ class Timeline:
             while self._agenda[0][0] <= self.buffer.stop:
                 due, kind, _, waiting = heapq.heappop(self._agenda)
                 if waiting is None:
-                    self._plan(due + self._tick_length, _TICK, None)
-                    yield due, Tick(due - self._settling)
+                    tick = Tick(self._ticks % self._turns, due - self._settling)
+                    self._ticks += 1
+                    self._plan_tick()
+                    yield due, tick
                 elif kind == _BRIDGE:
                     self._bridge(waiting)
                 else:
@@ -94,6 +103,9 @@ class Timeline:
 
     def _plan(self, due: int, kind: int, sweep: Sweep | None) -> None:
         heapq.heappush(self._agenda, (due, kind, next(self._order), sweep))
+
+    def _plan_tick(self) -> None:
+        self._plan(self._ticks * self._tick_length // self._turns, _TICK, None)
 
     def _bridge(self, sweep: Sweep) -> None:
         length, stop = self._guard + self._end + 1, sweep.sample + self._end + 1

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,9 @@ class Baseline:
     def usual_weights(self) -> Floats:
         return np.asarray(self.average.weights.sum(axis=0) / np.maximum(self.average.counts, 1))
 
-    def to_json(self) -> dict[str, Any]:
+    @cached_property
+    def as_json(self) -> dict[str, Any]:
+        """Kept, because every alarm waits for a checkpoint that holds it."""
         return {
             "average": {name: array.tolist() for name, array in vars(self.average).items()},
             "peaks": [peak and asdict(peak) for peak in self.peaks],

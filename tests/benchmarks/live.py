@@ -129,7 +129,10 @@ def main(seconds=180):
 
     print(f"{len(device.info.channels)} channels for {seconds} s")
     print(f"{device.load:.1%} of one core (required: under 25%)")
-    for wanted, note in (("alarm", "required: p99 under 50 ms"), ("limb", "the last of each 2 s review")):
+    for wanted, note in (
+        ("alarm", "required: p99 under 50 ms"),
+        ("limb", "the last event of a limb's review"),
+    ):
         delays_ms = [
             1000 * (at - device.ready_at[number])
             for event_type, at, time_s in heard
