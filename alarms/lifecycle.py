@@ -2,7 +2,7 @@
 latched, paused)."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from alarms.catalogue import CATALOGUE, Name, Priority, Site, urgency
@@ -47,6 +47,12 @@ class Alarm:
     acknowledged_by: str | None = None
     latched: bool = False  # over, but nobody has seen it yet
     unseen: Condition | None = None  # as it last was above an advisory, until somebody acknowledges it
+
+    def to_json(self) -> dict[str, Any]:
+        """Not through `asdict`, which would copy the evidence number by number while the alarm waits."""
+        return {
+            name: {**vars(each)} if isinstance(each, Condition) else each for name, each in vars(self).items()
+        }
 
     def fields(self) -> Fields:
         condition, entry = self.condition, CATALOGUE[self.condition.name]
@@ -136,7 +142,7 @@ class AlarmBoard:
         return changed
 
     def checkpoint(self) -> dict[str, Any]:
-        return {"next_id": self._next_id, "alarms": [asdict(alarm) for alarm in self.alarms]}
+        return {"next_id": self._next_id, "alarms": [alarm.to_json() for alarm in self.alarms]}
 
     def restore(self, stored: dict[str, Any]) -> None:
         self._next_id = stored["next_id"]
