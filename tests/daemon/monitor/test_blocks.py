@@ -2,6 +2,7 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -53,3 +54,12 @@ def test_cutting_a_recording_short_changes_no_earlier_event():
     times_s = np.array([float(event.split('"t":')[1].split(",")[0]) for event in in_one_block()])
     for stop in (24_001, 58_345):
         assert events_of([0, stop]) == in_one_block()[: (times_s <= stop / RATE_HZ).sum()]
+
+
+def test_the_limbs_take_turns_at_their_trends():
+    limbs = [limb("tibial", "left"), limb("tibial", "right"), limb("median", "left")]
+    operation = Operation(limbs=limbs).run_until(20)
+    summaries = operation.find("limb")
+    assert np.diff([event["t"] for event in summaries]) == pytest.approx(2 / 3, abs=0.001)
+    assert [event["t"] for event in summaries if event["limb"] == "left-tibial"] == list(range(2, 21, 2))
+    assert [event["t"] for event in operation.find("eeg")] == list(range(4, 21, 2))
