@@ -55,7 +55,7 @@ class ScoreLog:
         self._total = np.zeros(len(LAGS) + 1)
         self._totals.append(self._total)
         self._times_s = Ring(CAPACITY, (), np.float64)
-        self._previous: deque[tuple[float, float]] = deque(maxlen=_INDEPENDENT_SWEEPS)  # gain, variance
+        self._previous: deque[tuple[Floats, float]] = deque(maxlen=_INDEPENDENT_SWEEPS)  # gains, variance
         self.overlap = 1.0  # see `Whitener.overlap`
         self._slow_scatter = self._fast_scatter = 1.0
 
@@ -66,9 +66,9 @@ class ScoreLog:
         """Adds a sweep at the weight that it deserves, and returns its evidence at `lag` and information."""
         information = score.information
         if information > TINY:
-            self._learn_scatter(float(score.evidence[lag]) / information, 1 / information)
+            self._learn_scatter(score.evidence / information, 1 / information, lag)
         # The quick estimate is rough, so it counts in full only once the slow one shows the model to be off.
-        quick = self._fast_scatter * (1.0 if self._slow_scatter > _MISFIT else 0.7)
+        quick = self._fast_scatter * (1.0 if self._slow_scatter > _MISFIT else 0.8)
         scatter = max(self.overlap * max(1.0, self._slow_scatter, quick), information / _MAX_INFORMATION)
         information /= scatter
         bound = 3 * information + _OUTLIER_SD * information**0.5
@@ -79,15 +79,18 @@ class ScoreLog:
         self._times_s.append(time_s)
         return float(evidence[lag]), information
 
-    def _learn_scatter(self, gain: float, variance: float) -> None:
+    def _learn_scatter(self, gains: Floats, variance: float, lag: int) -> None:
         """Checks the noise model on the differences between sweeps, which a real change hardly enters."""
         if self._previous:
-            earlier_gain, earlier_variance = self._previous[0]
-            ratio = (gain - earlier_gain) ** 2 / (variance + earlier_variance)
-            ratio = min(ratio, 9 * max(self._slow_scatter, self._fast_scatter))
-            self._slow_scatter += (ratio - self._slow_scatter) / 600
-            self._fast_scatter += (ratio - self._fast_scatter) / 40
-        self._previous.append((gain, variance))
+            earlier_gains, earlier_variance = self._previous[0]
+            steps, expected = gains - earlier_gains, variance + earlier_variance
+            most = 9 * max(self._slow_scatter, self._fast_scatter)
+            at_lag = min(float(steps[lag]) ** 2 / expected, most)
+            # The other lags see other noise of the same band, so together they tell of a change much sooner.
+            at_all_lags = min(float(steps.dot(steps)) / len(steps) / expected, most)
+            self._slow_scatter += (at_lag - self._slow_scatter) / 600
+            self._fast_scatter += (at_all_lags - self._fast_scatter) / 14
+        self._previous.append((gains, variance))
 
     def stretches(self, first: Indices | int, last: Indices | int = 0) -> Stretches:
         """From `first` sweeps ago to `last` sweeps ago."""
