@@ -39,9 +39,8 @@ def number(value: float | None, digits: int = 3) -> float | None:
 
 def series(values: Floats, digits: int = 3) -> list[Any]:
     """Nested lists of rounded numbers, with null for what is not finite."""
-    rounded = np.asarray(values, float).round(digits)
-    known = (
-        rounded if math.isfinite(rounded.sum()) else np.where(np.isfinite(rounded), rounded, np.array(None))
-    )
+    rounded = np.rint(np.multiply(values, 10.0**digits, dtype=float)) / 10.0**digits
+    finite = np.isfinite(rounded)
+    known = rounded if np.count_nonzero(finite) == finite.size else np.where(finite, rounded, np.array(None))
     listed: list[Any] = known.tolist()
     return listed

@@ -1,7 +1,7 @@
 """The background EEG as context: trends from the scalp leads, and the advisories that follow from it."""
 
-from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from alarms.events import Draft, Fields, number, series
 from alarms.lifecycle import Condition, Persistence
 from daemon.monitor.timeline import TICK_S
 from detectors.arrays import Floats
-from detectors.measures.eeg import EEG_BAND, heartbeat_period_s, spectrum, suppressed_share
+from detectors.measures.eeg import EEG_BAND, heartbeat_periods_s, spectrum, suppressed_share
+from detectors.sweeps.averaging import Ring
 from detectors.sweeps.buffer import SignalBuffer
 from detectors.sweeps.filters import band_pass, decimate
 from hardware.montage import Site
@@ -29,7 +30,7 @@ class EegContext:
         self._step = max(1, round(info.rate_hz / _RATE_HZ))
         self._rate_hz = info.rate_hz / self._step
         self._length = int(TICK_S * self._rate_hz) * self._step
-        self._suppressed: deque[Floats] = deque(maxlen=round(_SUPPRESSION_S / TICK_S))
+        self._suppressed = Ring(round(_SUPPRESSION_S / TICK_S), (len(self._scalp),), np.float64)
         self._least_ratio = 1.0
         self._recent: list[Floats] = []
         self._burst_suppression, self._ecg = Persistence(4, 20), Persistence(10, 30)
@@ -43,31 +44,34 @@ class EegContext:
         if span is None:
             self._recent.clear()
             return []
-        samples_uv = np.nan_to_num(decimate(span, self._step), posinf=0, neginf=0)
+        samples_uv = decimate(span, self._step)
+        samples_uv = np.where(np.isfinite(samples_uv), samples_uv, 0)
         whole = spectrum(samples_uv, self._rate_hz)
         # Undoes the droop that the decimation has at the mains frequency.
         mains_uv = whole.line_amplitude_uv(self._mains_hz) / np.sinc(
             self._mains_hz / self._rate_hz * (self._step > 1)
         )
         channels: Fields = {
-            name: {"mains_uv": number(uv, 2)} for name, uv in zip(self._channels, mains_uv, strict=True)
+            name: {"mains_uv": number(uv, 2)}
+            for name, uv in zip(self._channels, mains_uv.tolist(), strict=True)
         }
         band = whole.within(EEG_BAND.high_pass_hz, EEG_BAND.low_pass_hz)
         if self._scalp:
             eeg_uv = band_pass(samples_uv[self._scalp], self._rate_hz, EEG_BAND)
             self._suppressed.append(suppressed_share(eeg_uv, self._rate_hz))
-            ratios = np.mean(self._suppressed, axis=0)
+            ratios = self._suppressed.last(self._suppressed.capacity).mean(axis=0)
             self._judge_suppression(float(ratios.min()), time_s)
-            rms_uv, edge_hz, cumulative = band.rms_uv, band.edge_hz, band.cumulative_uv2
+            band = replace(band, density_uv2_hz=band.density_uv2_hz[self._scalp])
+            trends = {
+                "rms_uv": series(band.rms_uv, 2),
+                "edge_hz": series(band.edge_hz, 1),
+                "suppression_ratio": series(ratios, 2),
+                "density_uv2_hz": series(band.density_uv2_hz),
+                "cumulative_uv2": series(band.cumulative_uv2, 2),
+                "samples_uv": series(eeg_uv[:, ::2], 1),
+            }
             for index, row in enumerate(self._scalp):
-                channels[self._channels[row]] |= {
-                    "rms_uv": number(rms_uv[row], 2),
-                    "edge_hz": number(edge_hz[row], 1),
-                    "suppression_ratio": number(ratios[index], 2),
-                    "density_uv2_hz": series(band.density_uv2_hz[row]),
-                    "cumulative_uv2": series(cumulative[row], 2),
-                    "samples_uv": series(eeg_uv[index, ::2], 1),
-                }
+                channels[self._channels[row]] |= {name: values[index] for name, values in trends.items()}
         self._listen_for_heart(samples_uv, time_s, periods_s)
         axes = {
             "start_hz": number(band.frequencies_hz[0]),
@@ -86,7 +90,7 @@ class EegContext:
         self._recent.append(samples_uv)
         if len(self._recent) < _HEART_TICKS:
             return
-        found = (heartbeat_period_s(row, self._rate_hz) for row in np.hstack(self._recent))
+        found = heartbeat_periods_s(np.hstack(self._recent), self._rate_hz)
         beating = [
             name
             for name, period_s in zip(self._channels, found, strict=True)

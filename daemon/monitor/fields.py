@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 
+import numpy as np
+
 from alarms.catalogue import BLINDING, CATALOGUE
 from alarms.events import Fields, number, series
 from alarms.lifecycle import Condition
@@ -42,26 +44,29 @@ def _axis(waveform: Waveform) -> Fields:
     return {"start_ms": number(waveform.times_ms[0], 4), "step_ms": number(1000 / waveform.rate_hz, 5)}
 
 
-def _traces(waveform: Waveform, index: int) -> Fields:
-    return {
-        "sweeps": int(waveform.sweep_counts[index]),
-        "mean_uv": series(waveform.mean_uv[index]),
-        "replications_uv": series(waveform.replications_uv[:, index]),
-    }
+def _traces(waveform: Waveform) -> list[Fields]:
+    """One for each lead."""
+    rows = series(np.concatenate([waveform.mean_uv[None], waveform.replications_uv]))
+    return [
+        {"sweeps": count, "mean_uv": mean_uv, "replications_uv": replications_uv}
+        for count, mean_uv, *replications_uv in zip(waveform.sweep_counts.tolist(), *rows, strict=True)
+    ]
 
 
 def baseline_leads(site: Site, baselines: Readings) -> Fields:
     leads = {}
     for level, reading in baselines.items():
+        traces = _traces(reading.waveform) if reading else []
         for index, lead in enumerate(leads_at(site, level)):
             leads[lead.channel] = _peak(site, lead, reading.peaks[index] if reading else None)
             if reading:
-                leads[lead.channel] |= _axis(reading.waveform) | _traces(reading.waveform, index)
+                leads[lead.channel] |= _axis(reading.waveform) | traces[index]
     return leads
 
 
 def waveform_fields(site: Site, level: Level, waveform: Waveform) -> Fields:
-    leads = {lead.channel: _traces(waveform, index) for index, lead in enumerate(leads_at(site, level))}
+    channels = (lead.channel for lead in leads_at(site, level))
+    leads = dict(zip(channels, _traces(waveform), strict=True))
     return {"limb": site.name, "level": level, **_axis(waveform), "leads": leads}
 
 
@@ -112,12 +117,13 @@ def measurements(
 
 
 def detection_fields(site: Site, level: Level, verdict: Verdict) -> Fields:
+    msc, counts = series(verdict.msc, 4), verdict.sweep_counts.tolist()
     leads = {
         lead.channel: {
-            "msc": series(verdict.msc[index], 4),
+            "msc": msc[index],
             "critical": number(verdict.critical[index], 5),
             "decisive": number(verdict.decisive[index], 5),
-            "sweeps": int(verdict.sweep_counts[index]),
+            "sweeps": counts[index],
         }
         for index, lead in enumerate(leads_at(site, level))
     }

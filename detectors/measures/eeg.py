@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from detectors.arrays import TINY, Floats
+from detectors.arrays import TINY, Floats, Indices
 from detectors.sweeps.filters import Band, band_pass
 
 EEG_BAND = Band(0.5, 45.0)
@@ -72,13 +72,17 @@ def suppressed_share(eeg_uv: Floats, rate_hz: float) -> Floats:
     return np.asarray((np.ptp(spans, axis=2) < 2 * _SUPPRESSED_UV).mean(axis=1))
 
 
-def heartbeat_period_s(samples_uv: Floats, rate_hz: float) -> float | None:
-    """The period of sharp, regular spikes at a heart's rate in about 10 s of one channel."""
-    size = np.abs(band_pass(samples_uv, rate_hz, _QRS_BAND))
-    high = np.flatnonzero(size > 7 * np.partition(size, len(size) // 2)[len(size) // 2] + TINY)
+def heartbeat_periods_s(samples_uv: Floats, rate_hz: float) -> list[float | None]:
+    """Per channel of about 10 s (channels, n), the period of sharp, regular spikes at a heart's rate."""
+    sizes, middle = np.abs(band_pass(samples_uv, rate_hz, _QRS_BAND)), samples_uv.shape[1] // 2
+    spikes = sizes > 7 * np.partition(sizes, middle)[:, middle, None] + TINY
+    return [_beat_period_s(np.flatnonzero(row), rate_hz) for row in spikes]
+
+
+def _beat_period_s(high: Indices, rate_hz: float) -> float | None:
     if not len(high):
         return None
-    beats = high[np.diff(high, prepend=-len(size)) > 0.15 * rate_hz]
+    beats = high[np.diff(high, prepend=-rate_hz) > 0.15 * rate_hz]
     if len(beats) < 6:
         return None
     intervals_s = np.diff(beats) / rate_hz

@@ -77,14 +77,14 @@ def find_peak(waveform: Waveform, lead: int, component: Component) -> Peak | Non
 
 
 def _measure(waveform: Waveform, lead: int, peak_ms: float, trough_ms: float, polarity: int) -> Peak:
-    times_ms, step_ms = waveform.times_ms, 1000 / waveform.rate_hz
+    start_ms, step_ms = float(waveform.times_ms[0]), 1000 / waveform.rate_hz
     smoother = _smoother(waveform, peak_ms)
     upright, noise = polarity * waveform.mean_uv[lead], waveform.noise_uv[lead]
-    smooth = upright @ smoother
+    smooth = upright.dot(smoother)
     reach_ms = max(0.6 * (trough_ms - peak_ms), step_ms)
 
     def highest(trace: Floats, near_ms: float) -> tuple[float, float]:
-        first = min(max(round((near_ms - reach_ms - times_ms[0]) / step_ms), 0), len(trace) - 1)
+        first = min(max(round((near_ms - reach_ms - start_ms) / step_ms), 0), len(trace) - 1)
         index = first + int(trace[first : first + round(2 * reach_ms / step_ms) + 1].argmax())
         return vertex(trace, index)
 
@@ -92,14 +92,14 @@ def _measure(waveform: Waveform, lead: int, peak_ms: float, trough_ms: float, po
     # Read from the unsmoothed trace, at places that its noise had little part in choosing.
     top, bottom = _between(upright, peak_at), _between(upright, trough_at)
     apart = min(max(1, round(trough_at - peak_at)), len(noise) // 2)
-    smooth_noise = noise @ smoother
+    smooth_noise = noise.dot(smoother)
     slope_noise = _rms(smooth_noise[1:] - smooth_noise[:-1])
     return Peak(
-        latency_ms=float(times_ms[0]) + peak_at * step_ms,
+        latency_ms=start_ms + peak_at * step_ms,
         latency_sd_ms=min(slope_noise / (abs(curvature) + TINY) * step_ms, reach_ms),
         amplitude_uv=max(top - bottom, 0.0),
         amplitude_sd_uv=_rms(noise[apart:] - noise[:-apart]),
-        trough_ms=float(times_ms[0]) + trough_at * step_ms,
+        trough_ms=start_ms + trough_at * step_ms,
         polarity=polarity,
     )
 
@@ -111,4 +111,4 @@ def _between(trace: Floats, at: float) -> float:
 
 
 def _rms(values: Floats) -> float:
-    return math.sqrt(values @ values / len(values))
+    return math.sqrt(float(values.dot(values)) / len(values))

@@ -33,7 +33,7 @@ class Waveform:
     @cached_property
     def residual_noise_uv(self) -> Floats:
         """(leads,), rms"""
-        return np.asarray(np.sqrt((self.noise_uv**2).mean(axis=1)))
+        return np.asarray(np.sqrt(np.vecdot(self.noise_uv, self.noise_uv) / len(self.times_ms)))
 
 
 @lru_cache(maxsize=32)
@@ -65,10 +65,11 @@ def _without_hum(averages_uv: Floats, window: SweepWindow) -> Floats:
     count, length, _ = fits.shape
     rows = averages_uv.reshape(-1, averages_uv.shape[-1])
     parts = rows[:, : count * length].reshape(-1, count, length).transpose(1, 0, 2)
-    powers = (parts @ splits) ** 2
-    hum, clutter = powers[..., : len(basis)].sum(axis=2), powers[..., len(basis) :].sum(axis=2)
-    dominant = hum.min(axis=0) > 2 * clutter.min(axis=0)
-    if not dominant.any():
+    split = parts @ splits
+    humming, rest = split[..., : len(basis)], split[..., len(basis) :]
+    hum, clutter = np.vecdot(humming, humming), np.vecdot(rest, rest)
+    dominant = np.minimum.reduce(hum) > 2 * np.minimum.reduce(clutter)
+    if not np.count_nonzero(dominant):
         return averages_uv
     sizes = (parts @ fits)[clutter.argmin(axis=0), np.arange(len(rows))]
     return np.asarray((rows - sizes * dominant[:, None] @ basis).reshape(averages_uv.shape))

@@ -1,5 +1,6 @@
 """A live present-or-absent verdict, with its error rate held over harmonics, leads and repeated looks."""
 
+import operator
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,7 +42,7 @@ class PresenceTest:
         top_hz = min(_TOP_HZ_TIMES_LATENCY_MS / window.component.typical_ms, 0.45 * window.rate_hz)
         self._frequencies_hz = spacing_hz * np.arange(2, max(3, int(top_hz / spacing_hz) + 1))
         # Hum that is locked to the stimulus is coherent too.
-        self._tested = np.abs(self._frequencies_hz - window.mains_hz) > spacing_hz / 2
+        self._tested = np.flatnonzero(np.abs(self._frequencies_hz - window.mains_hz) > spacing_hz / 2)
         taper = flanked(times_ms, start_ms, window.length_ms, 0.07 * window.length_ms)
         phases = 2e-3 * np.pi * np.outer(times_ms, self._frequencies_hz)
         self._fourier = (taper[:, None] * np.hstack([np.cos(phases), -np.sin(phases)])).astype(np.float32)
@@ -56,17 +57,15 @@ class PresenceTest:
     def look(self, sweep_count: int) -> Verdict:
         """Tests the newest sweeps. Turning present spends alpha; staying present needs alpha itself."""
         values, counts = self._msc(sweep_count)
-        enough = counts >= MIN_SWEEPS
+        enough = [count if count >= MIN_SWEEPS else 0 for count in counts.tolist()]
         share = 1.0 if self.present else look_share(self._looks)
         # Bonferroni, because neighbouring harmonics and leads are not independent.
-        each_alpha = self._alpha * share / max(1, int(self._tested.sum() * enough.sum()))
-        decisive = [
-            critical_msc(count if count >= MIN_SWEEPS else 0, each_alpha) for count in counts.tolist()
-        ]
-        if enough.any():
-            found = bool((values[:, self._tested] > np.array(decisive)[:, None]).any())
-            self._looks = 0 if found else self._looks + 1
-            self.present = found
+        each_alpha = self._alpha * share / max(1, len(self._tested) * sum(map(bool, enough)))
+        decisive = [critical_msc(count, each_alpha) for count in enough]
+        if any(enough):
+            highest = values.take(self._tested, axis=1).max(axis=1, initial=0).tolist()
+            self.present = any(map(operator.gt, highest, decisive))
+            self._looks = 0 if self.present else self._looks + 1
         paper = [critical_msc(count, lord_alpha(self._alpha, len(counts))) for count in counts.tolist()]
         return Verdict(self.present, self._frequencies_hz, values, counts, paper, decisive)
 
@@ -93,8 +92,8 @@ class PresenceTest:
             spectra.reshape(len(spectra), spectra.shape[1] * spectra.shape[2]),
             np.ones(len(spectra), np.float32),
         )
-        counts = (ones @ (spectra[:, :, 0] != 0)).astype(int)
-        moments = np.array([ones @ rows, ones @ rows**2], float)
+        counts = ones.dot(spectra[:, :, 0] != 0).astype(int)
+        moments = np.array([ones.dot(rows), ones.dot(rows * rows)], float)
         moments[0] **= 2
         coherent, power = moments.reshape(2, len(counts), 2, -1).sum(axis=2)  # of real and imaginary parts
         return coherent / (counts[:, None] * power + TINY**2), counts

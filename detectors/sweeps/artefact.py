@@ -19,8 +19,13 @@ _STEADY_SD = 0.3  # of the usual size
 
 def bridge(span: Floats) -> None:
     """Replaces all but the first and last sample of (channels, n) by a straight line, in place."""
-    fractions = np.arange(span.shape[1], dtype=span.dtype) / (span.shape[1] - 1)
-    span[:] = span[:, :1] + (span[:, -1:] - span[:, :1]) * fractions
+    first = span[:, :1]
+    span[:] = first + (span[:, -1:] - first) * _fractions(span.shape[1])
+
+
+@lru_cache(maxsize=8)
+def _fractions(count: int) -> Floats:
+    return np.arange(count, dtype=np.float32) / (count - 1)
 
 
 def bridge_ends(artefact_ms: float, rate_hz: float) -> tuple[int, int]:
@@ -64,18 +69,18 @@ def without_tail(averages_uv: Floats, window: SweepWindow) -> Floats:
     steps_uv = (
         averages_uv[0, :, start : start + 2 + window.after // 20] - averages_uv[0, :, window.before - 3, None]
     )
-    cleaned = np.empty_like(averages_uv)
-    for lead, step_uv in enumerate(np.abs(steps_uv).max(axis=1).tolist()):
+    cleaned = averages_uv.copy()
+    for lead, steps in enumerate(steps_uv.tolist()):
         # Rounded to a power of 4, so that a few matrices serve every size.
-        fit, tails = _tail_fit(window, 4.0 ** math.ceil(math.log(max(step_uv, 1.0), 4)))
-        cleaned[:, lead] = averages_uv[:, lead] - averages_uv[:, lead] @ fit @ tails
+        fit, tails = _tail_fit(window, 4.0 ** math.ceil(math.log(max(1.0, *map(abs, steps)), 4)))
+        cleaned[:, lead] -= averages_uv[:, lead].dot(fit).dot(tails)
     return cleaned
 
 
 def artefact_sizes(span: Floats) -> tuple[Floats, Floats]:
     """Per channel, the range of the later half of (channels, 2n), and of the earlier half as a control."""
     halves = span.reshape(len(span), 2, -1)
-    ranges = halves.max(axis=2) - halves.min(axis=2)
+    ranges = np.maximum.reduce(halves, 2) - np.minimum.reduce(halves, 2)
     return ranges[:, 1], ranges[:, 0]
 
 

@@ -20,10 +20,11 @@ class Average:
         """From sweeps (n, leads, points) and weights (n, leads); 1 / noise variance is the best weight."""
         if weights is None:
             weights = np.ones(sweeps_uv.shape[:2], sweeps_uv.dtype)
-        by_lead = sweeps_uv.transpose(1, 0, 2)
-        sums = [(weights[half::2].T[:, None] @ by_lead[:, half::2])[:, 0] for half in (0, 1)]
-        totals = [weights[half::2].sum(axis=0) for half in (0, 1)]
-        return cls(np.array(sums, float), np.array(totals, float), (weights > 0).sum(axis=0))
+        # Products, because sums down narrow columns are several times slower.
+        by_lead, shares, ones = sweeps_uv.transpose(1, 0, 2), weights.T[:, None], np.ones(len(weights))
+        sums = np.array([shares[..., half::2] @ by_lead[:, half::2] for half in (0, 1)], float)[:, :, 0]
+        totals = np.array([ones[half::2].dot(weights[half::2]) for half in (0, 1)])
+        return cls(sums, totals, ones.dot(weights > 0).astype(int))
 
     def __add__(self, other: "Average") -> "Average":
         return Average(self.sums + other.sums, self.weights + other.weights, self.counts + other.counts)
@@ -31,7 +32,7 @@ class Average:
     @property
     def mean_uv(self) -> Floats:
         """(leads, points)"""
-        return np.asarray(self.sums.sum(axis=0) / (self.weights.sum(axis=0)[:, None] + TINY))
+        return np.asarray((self.sums[0] + self.sums[1]) / (self.weights[0] + self.weights[1] + TINY)[:, None])
 
     @property
     def replications_uv(self) -> Floats:

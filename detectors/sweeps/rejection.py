@@ -66,16 +66,16 @@ class Screen:
         sweep = decimate(raw_uv, self._window.step)
         sweep = sweep - sweep[:, self._window.before - 1, None]
         analysed = sweep.dot(self._analysis)
-        epochs, mains = analysed[:, :-2], analysed[:, -2:].tolist()
-        variances = (np.vecdot(epochs, epochs) / epochs.shape[1]).tolist()
-        suspect = np.count_nonzero(np.abs(epochs) > self._limits_uv) > 0.05 * epochs.shape[1]
+        epochs, mains = analysed[:, :-2].copy(), analysed[:, -2:].tolist()  # contiguous is quicker
+        energies, length = np.vecdot(epochs, epochs).tolist(), epochs.shape[1]
+        suspect = np.count_nonzero(np.abs(epochs) > self._limits_uv) > 0.05 * length
         for lead, (cosine, sine) in enumerate(mains):
             if reasons[lead]:
                 continue
             if cosine**2 + sine**2 > LEAD_OFF_MAINS_UV**2:
                 reasons[lead] = "mains"
                 continue
-            self._recent[lead].append((time_s, variances[lead]))
+            self._recent[lead].append((time_s, energies[lead] / length))
             if suspect and exceeds_three_sd(epochs[lead], float(self._limits_uv[lead, 0]) / 3):
                 reasons[lead] = "amplitude"
         if time_s >= self._reference_due_s:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from detectors.measures.eeg import heartbeat_period_s, spectrum, suppressed_share
+from detectors.measures.eeg import heartbeat_periods_s, spectrum, suppressed_share
 
 TIMES_S = np.arange(2500) / 250
 
@@ -29,6 +29,5 @@ def test_only_regular_spikes_are_a_heartbeat():
     regular, irregular = noise.copy(), noise.copy()
     regular[50::200] += 60
     irregular[random.choice(2500, 12)] += 60
-    assert heartbeat_period_s(regular, 250) == pytest.approx(0.8, abs=0.02)
-    assert heartbeat_period_s(irregular, 250) is None
-    assert heartbeat_period_s(noise, 250) is None
+    periods_s = heartbeat_periods_s(np.array([regular, irregular, noise]), 250)
+    assert periods_s == [pytest.approx(0.8, abs=0.02), None, None]
