@@ -1,7 +1,8 @@
 """Speed against the general tools, and how replay scales: python -m tests.benchmarks.throughput
 
 Needs the `benchmark` extra, Linux, about 2 GB of memory and 2.5 GB of temporary disk space.
-The contestants take turns over the same samples, and each one's fastest turn counts.
+The monitor and ezmsg alternate every 10 s of signal, so that a machine whose speed varies treats them alike.
+The programs take whole turns, and each one's fastest counts.
 """
 
 import os
@@ -31,6 +32,7 @@ from hardware.simulator.source import SimulatorSource
 from tests.support.processes import COMMAND, environment
 
 RATE_HZ, BLOCK_S, BAND_HZ, ORDER, EPOCH_S = 20_000, 0.05, (30, 3000), 2, 0.1
+BLOCKS_PER_LEG = 200
 CONFIG = """
 trigger_channel = "TRIG"
 
@@ -103,9 +105,11 @@ def write_repeated(path, original, times):
 
 def run_monitor(config, info, blocks):
     monitor, kinds = Monitor(config, config.sites(), info), Counter()
-    for block in blocks:
+    for number, block in enumerate(blocks, 1):
         for event in monitor.process(block):
             kinds[event.type] += 1
+        if number % BLOCKS_PER_LEG == 0:
+            yield
     assert kinds["baseline"], "the monitor found no response, so it did not do all of its work"
 
 
@@ -132,12 +136,14 @@ def run_ezmsg(messages):
     sampler = SamplerTransformer(buffer_dur=1.0)
     warnings.filterwarnings("ignore", "Buffer overflow")  # its ring buffer says so when it first wraps
     total, count = np.zeros((round(EPOCH_S * RATE_HZ) - 1, 8)), 0  # its epochs vary by one sample
-    for samples, triggers in messages:
+    for number, (samples, triggers) in enumerate(messages, 1):
         for epoch in sampler(band_pass(samples)):
             total += epoch.data[: len(total)]
             count += 1
         for trigger in triggers:
             sampler(trigger)
+        if number % BLOCKS_PER_LEG == 0:
+            yield
     assert count >= sum(len(triggers) for _, triggers in messages) - 1, "ezmsg dropped epochs"
 
 
@@ -174,15 +180,16 @@ def race(contestants, turns):
 
 def against_ezmsg(config, info, blocks, turns):
     print("The whole monitor against ezmsg-sigproc, both on blocks in memory")
-    run_ezmsg(ezmsg_messages(blocks[:20]))  # its imports are not timed
-    (ours, _), (theirs, _) = race(
-        {
-            "monitor": partial(in_process, run_monitor, config, info, blocks),
-            "ezmsg band-pass, epoching and sum": partial(in_process, run_ezmsg, ezmsg_messages(blocks)),
-        },
-        turns,
-    )
-    print(f"  ratio {ours / theirs:.2f} (at most 2; aim for 1)")
+    list(run_ezmsg(ezmsg_messages(blocks[:20])))  # its imports are not timed
+    messages, ratios = ezmsg_messages(blocks), []
+    for _ in range(turns):
+        runners = run_monitor(config, info, blocks), run_ezmsg(messages)
+        legs = range(len(blocks) // BLOCKS_PER_LEG + 1)
+        ours, theirs = np.sum([[in_process(next, each, None)[0] for each in runners] for _ in legs], axis=0)
+        print(f"  monitor {ours:.2f} s; ezmsg band-pass, epoching and sum {theirs:.2f} s", flush=True)
+        ratios.append(ours / theirs)
+    least, median, most = np.percentile(ratios, [0, 50, 100])
+    print(f"  median ratio {median:.2f}, from {least:.2f} to {most:.2f} (at most 2; aim for 1)")
 
 
 def replay(path):
