@@ -1,5 +1,7 @@
 """Which sweeps are fit to average, and why the others are not."""
 
+from bisect import bisect
+from operator import itemgetter
 from typing import Literal
 
 import numpy as np
@@ -95,9 +97,9 @@ class Screen:
     def _renew_reference(self, time_s: float) -> None:
         self._reference_due_s = time_s + REFERENCE_S / 5
         for lead, recent in enumerate(self._recent):
-            recent[:] = [entry for entry in recent if entry[0] > time_s - REFERENCE_S]
+            del recent[: bisect(recent, (time_s - REFERENCE_S, np.inf))]
             if len(recent) >= _REFERENCE_MIN_SWEEPS:
-                variances = sorted(variance for _, variance in recent)
+                variances = sorted(map(itemgetter(1), recent))
                 self._limits_uv[lead] = 3 * variances[len(variances) // 2] ** 0.5
 
 
