@@ -18,6 +18,7 @@ from hardware.source import Block, Item, SourceInfo, Trouble
 from hardware.textfiles import validate
 
 _CARRIED_S = 14.0  # after a restart, how long a technical alarm stands before it must be found again
+_EXPLAINING = ("baseline", "marker")
 
 
 class Monitor:
@@ -73,7 +74,9 @@ class Monitor:
             if renewed and self._carried:
                 self._carried_for_s += TICK_S * len(renewed) / len(self._assessor.limbs)
                 self._carried = self._carried if self._carried_for_s < _CARRIED_S else []
-            events += self._stamp(drafts) + self._reassess()
+            # Alarms go out ahead of the bulky trends, but after what explains them.
+            events += self._stamp([draft for draft in drafts if draft[0] in _EXPLAINING]) + self._reassess()
+            events += self._stamp([draft for draft in drafts if draft[0] not in _EXPLAINING])
             if renewed:
                 events += self._stamp([("limb", summary) for summary in self._limb_summaries(renewed)])
         if isinstance(item, Block):

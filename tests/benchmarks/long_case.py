@@ -4,6 +4,7 @@ Four limbs with the guidelines' leads at 4 kHz, recording on (about 0.8 GB an ho
 one client, and an injury every half hour. Run as `python -m tests.benchmarks.long_case [HOURS]`, on Linux.
 """
 
+import os
 import re
 import sys
 import tempfile
@@ -23,6 +24,11 @@ def memory_mb(process, field):
     return int(re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1]) / 1000
 
 
+def processor_s(process):
+    user, system = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
 def main(hours=12):
     injuries = "".join(
         f'[[episode]]\nkind = "cord_injury"\nat_s = {at_s}\nuntil_s = {at_s + 120}\n'
@@ -34,16 +40,15 @@ def main(hours=12):
     ):
         client = theatre.start().listen()
         time_s = client.until(type="heartbeat")["t"]
-        print("hour  resident MB  seconds taken")
+        print("hour  resident MB  seconds taken  of processor")
         for hour in range(1, hours + 1):
-            started = time.monotonic()
+            started, used_s = time.monotonic(), processor_s(theatre.process)
             while time_s < 3600 * hour:
                 client.events.clear()
                 time_s = client.until(type="heartbeat")["t"]
-            print(
-                f"{hour:4}  {memory_mb(theatre.process, 'VmRSS'):11.1f}  {time.monotonic() - started:13.1f}",
-                flush=True,
-            )
+            taken_s, used_s = time.monotonic() - started, processor_s(theatre.process) - used_s
+            resident_mb = memory_mb(theatre.process, "VmRSS")
+            print(f"{hour:4}  {resident_mb:11.1f}  {taken_s:13.1f}  {used_s:12.1f}", flush=True)
         print(f"peak: {memory_mb(theatre.process, 'VmHWM'):.1f} MB (required: under 250 MB)")
 
         theatre.kill()

@@ -156,3 +156,13 @@ def test_a_first_baseline_that_came_out_too_large_is_mended_and_not_defended():
     first, *_, last = (event["leads"]["cortical-legs"] for event in operation.find("baseline"))
     assert last["sweeps"] > 5 * first["sweeps"]
     assert operation.alarms() == []
+
+
+def test_an_alarm_does_not_queue_behind_the_trends_of_its_own_moment():
+    operation = Operation(injury(until_s=130)).run_until(170)
+    behind = [
+        trend["seq"] > alarm["seq"]
+        for alarm in operation.alarms()
+        for trend in operation.find("waveform", t=alarm["t"])
+    ]
+    assert behind and all(behind)
