@@ -87,11 +87,8 @@ class PresenceTest:
     def _msc(self, sweep_count: int) -> tuple[Floats, Indices]:
         """(leads, harmonics) over the newest sweeps, and how many of them each lead has."""
         spectra = self._spectra.last(sweep_count)
-        # Products with ones, because sums down narrow columns are several times slower.
-        rows, ones = (
-            spectra.reshape(len(spectra), spectra.shape[1] * spectra.shape[2]),
-            np.ones(len(spectra), np.float32),
-        )
+        rows = spectra.reshape(len(spectra), spectra.shape[1] * spectra.shape[2])
+        ones = np.ones(len(rows), np.float32)  # sums down narrow columns are several times slower
         counts = ones.dot(spectra[:, :, 0] != 0).astype(int)
         moments = np.array([ones.dot(rows), ones.dot(rows * rows)], float)
         moments[0] **= 2
