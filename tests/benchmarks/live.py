@@ -96,7 +96,7 @@ def four_limbs():
     return limbs
 
 
-def main(seconds=600):
+def main(seconds=330):
     ports = {name: free_port() for name in ("feed", "control", "metrics")}
     injuries = [
         {
