@@ -8,7 +8,7 @@ import numpy as np
 
 from detectors.arrays import TINY, Floats
 from detectors.sweeps.artefact import TAIL_CONSTANTS_MS, bridged_tails
-from detectors.sweeps.filters import mains_basis
+from detectors.sweeps.filters import mains_basis, unit_hann
 from detectors.sweeps.window import SweepWindow
 
 MIN_SWEEPS = 20
@@ -25,7 +25,7 @@ class Whitener:
         # Mains that is off its nominal frequency turns a little within a sweep.
         drift = mains_basis(window.times_ms, window.mains_hz) * window.times_ms
         self._axes = np.linalg.qr(np.vstack([self._steady, drift]).T)[0].astype(np.float32)
-        self._taper = (np.hanning(count) / np.linalg.norm(np.hanning(count))).astype(np.float32)
+        self._taper = unit_hann(count).astype(np.float32)
         # Taking those axes out of a sweep takes part of the EEG along; this share of each bin is left.
         self._left = 1 - self._periodograms(self._axes.T).sum(axis=0)
         self._lags = np.abs(np.subtract.outer(np.arange(count), np.arange(count))).astype(np.int16)

@@ -1,12 +1,11 @@
 """The background EEG: its spectrum (after Goldstein and Nicotra), suppression, mains and heartbeat."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from detectors.arrays import TINY, Floats, Indices
-from detectors.sweeps.filters import Band, band_pass
+from detectors.sweeps.filters import Band, band_pass, unit_hann
 
 EEG_BAND = Band(0.5, 45.0)
 _EDGE_SHARE = 0.95
@@ -52,16 +51,10 @@ class Spectrum:
         return np.asarray(np.sqrt(2) * self.within(hz - reach_hz, hz + reach_hz).rms_uv)
 
 
-@lru_cache(maxsize=8)
-def _hann(count: int) -> Floats:
-    taper = np.hanning(count)
-    return np.asarray(taper / np.linalg.norm(taper))
-
-
 def spectrum(samples_uv: Floats, rate_hz: float) -> Spectrum:
     """The one-sided Hann periodogram of (channels, n)."""
     count = samples_uv.shape[-1]
-    bins = np.fft.rfft((samples_uv - samples_uv.mean(axis=-1, keepdims=True)) * _hann(count))
+    bins = np.fft.rfft((samples_uv - samples_uv.mean(axis=-1, keepdims=True)) * unit_hann(count))
     return Spectrum(np.fft.rfftfreq(count, 1 / rate_hz), 2 / rate_hz * (bins.real**2 + bins.imag**2))
 
 

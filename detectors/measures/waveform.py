@@ -8,7 +8,7 @@ import numpy as np
 from detectors.arrays import Floats, Indices
 from detectors.sweeps.artefact import without_tail
 from detectors.sweeps.averaging import Average
-from detectors.sweeps.filters import Band, band_pass
+from detectors.sweeps.filters import Band, filter_matrix
 from detectors.sweeps.window import SweepWindow
 
 _LEAST_MAINS_CYCLES = 4  # in fewer, a bending trend and the hum cannot be told apart
@@ -78,8 +78,7 @@ def _without_hum(averages_uv: Floats, window: SweepWindow) -> Floats:
 @lru_cache(maxsize=32)
 def _response_filter(window: SweepWindow, band: Band) -> Floats:
     """(points, points after the stimulus). Single precision keeps it in the processor's cache."""
-    impulses = np.eye(len(window.times_ms))
-    return band_pass(impulses, window.rate_hz, band)[:, window.before :].astype(np.float32)
+    return filter_matrix(len(window.times_ms), window.rate_hz, band)[:, window.before :].astype(np.float32)
 
 
 def waveform_of(average: Average, window: SweepWindow, band: Band) -> Waveform:

@@ -51,6 +51,13 @@ def _equal_shares(count: int, dtype: np.dtype[Any]) -> Floats:
     return np.full(count, 1 / count, dtype)
 
 
+@lru_cache(maxsize=16)
+def unit_hann(count: int) -> Floats:
+    """A Hann window whose squares sum to 1."""
+    taper = np.hanning(count)
+    return np.asarray(taper / np.linalg.norm(taper))
+
+
 def flanked(times_ms: Floats, start_ms: float, stop_ms: float, flank_ms: float) -> Floats:
     """A Tukey window: zero outside start to stop, rising and falling by a half cosine over `flank_ms`."""
     inside = np.minimum(times_ms - start_ms, stop_ms - times_ms) / flank_ms
