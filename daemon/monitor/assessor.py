@@ -1,7 +1,7 @@
 """Runs the limbs over the signal, and knows at every step which conditions are true."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from alarms.events import Draft, number
 from alarms.lifecycle import Condition
@@ -11,7 +11,7 @@ from daemon.monitor.eeg import EegContext
 from daemon.monitor.limb import LimbMonitor
 from daemon.monitor.physiology import Physiology
 from daemon.monitor.segment import Segment
-from daemon.monitor.timeline import Gap, Sweep, Tick, Timeline
+from daemon.monitor.timeline import Gap, Judgement, Sweep, Tick, Timeline
 from hardware.montage import Site
 from hardware.source import Block, ReadyAverage, SourceInfo
 
@@ -19,7 +19,13 @@ _GAP_STANDS_S = 10.0
 _LONG_GAP_S = 2.0
 
 Limb = LimbMonitor | AveragedLimb
-Progress = tuple[float, list[Draft], Sequence[Limb]]  # the time, what to publish, and whose trends are new
+
+
+class Progress(NamedTuple):
+    time_s: float
+    drafts: list[Draft]
+    judged: bool = True  # the conditions may have changed
+    renewed: Sequence[Limb] = ()  # whose trends are new
 
 
 class Assessor:
@@ -59,17 +65,28 @@ class Assessor:
                 if drafts or any(
                     level.findings is not was for level, was in zip(limb.levels, before, strict=True)
                 ):
-                    yield time_s, drafts, ()
+                    yield Progress(time_s, drafts)
             elif isinstance(step, Gap):
-                yield time_s, self._note_gap(step.start_sample / self._rate_hz, time_s), ()
+                yield Progress(time_s, self._note_gap(step.start_sample / self._rate_hz, time_s))
+            elif isinstance(step, Judgement):
+                self._judge(self.limbs[step.turn].site.name, time_s)
+                yield Progress(time_s, [])
             else:
-                yield time_s, self._review(step, time_s), [self.limbs[step.turn]]
+                yield Progress(time_s, self._review(step, time_s), False, [self.limbs[step.turn]])
 
     def take_average(self, average: ReadyAverage) -> Iterator[Progress]:
-        yield average.time_s, self._averaged[average.site].add(average), self.limbs
+        yield Progress(average.time_s, self._averaged[average.site].add(average), True, self.limbs)
+
+    def _judge(self, name: str, time_s: float) -> None:
+        for limb in self.sites.values():
+            if limb.site.limb == name:
+                limb.judge(time_s)
+        for segment in self.segments:
+            if segment.limb == name:
+                segment.judge(time_s)
 
     def _review(self, tick: Tick, time_s: float) -> list[Draft]:
-        """The limbs take turns, so that an alarm never waits for the trends of them all."""
+        """The limbs take turns, so that no block is held up by the trends of them all."""
         name, drafts = self.limbs[tick.turn].site.name, []
         for limb in self.sites.values():
             if limb.site.limb == name:

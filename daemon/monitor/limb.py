@@ -141,12 +141,16 @@ class LimbMonitor:
         self._shelf.clear()
         self._start_over({})
 
-    def review(self, time_s: float) -> list[Draft]:
+    def judge(self, time_s: float) -> None:
         sights = {
             level.level: (level.tracker.sight(time_s - SIGHT_S), level.tracker.sight(time_s - REGAINED_S))
             for level in self.levels
         }
         self.technical.review(time_s, sights, self._stimuli.locked_to_mains)
+        for level in self.levels:
+            level.tracker.changes.review(time_s)
+
+    def review(self, time_s: float) -> list[Draft]:
         live = not self._silent(time_s) and self.technical.delivering
         drafts, upkept = [], next(self._upkeep)
         for level in self.levels:

@@ -18,7 +18,6 @@ from hardware.source import Block, Item, SourceInfo, Trouble
 from hardware.textfiles import validate
 
 _CARRIED_S = 14.0  # after a restart, how long a technical alarm stands before it must be found again
-_EXPLAINING = ("baseline", "marker")
 
 
 class Monitor:
@@ -69,14 +68,14 @@ class Monitor:
         take = (
             self._assessor.take_block(item) if isinstance(item, Block) else self._assessor.take_average(item)
         )
-        for time_s, drafts, renewed in take:
+        for time_s, drafts, judged, renewed in take:
             self.time_s = time_s
             if renewed and self._carried:
                 self._carried_for_s += TICK_S * len(renewed) / len(self._assessor.limbs)
                 self._carried = self._carried if self._carried_for_s < _CARRIED_S else []
-            # Alarms go out ahead of the bulky trends, but after what explains them.
-            events += self._stamp([draft for draft in drafts if draft[0] in _EXPLAINING]) + self._reassess()
-            events += self._stamp([draft for draft in drafts if draft[0] not in _EXPLAINING])
+            events += self._stamp(drafts)
+            if judged:
+                events += self._reassess()
             if renewed:
                 events += self._stamp([("limb", summary) for summary in self._limb_summaries(renewed)])
         if isinstance(item, Block):

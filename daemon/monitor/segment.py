@@ -59,7 +59,7 @@ class Segment:
         lag = (far.lag * far_ms - near.lag * near_ms) / time_ms.value
         return replace(far, lag=lag, lag_sd=math.hypot(*errors_ms) / time_ms.value)
 
-    def _judge(self, time_s: float) -> None:
+    def judge(self, time_s: float) -> None:
         for window_s in _WINDOWS_S:
             change = self._slowing(max(time_s - window_s, self._floor_s))
             if change is None:
@@ -74,7 +74,6 @@ class Segment:
                 return
 
     def review(self, time_s: float) -> list[Draft]:
-        self._judge(time_s)
         baseline, trend = self._at_baseline(), self._slowing(time_s - _TREND_S)
         then = now = None
         if baseline:

@@ -17,6 +17,7 @@ from hardware.source import Block, SourceInfo
 from hardware.stimulation.stimulus import Stimulus
 
 TICK_S = 2.0
+_JUDGED_AHEAD_S = 0.1  # two usual blocks, so that an alarm goes out before its limb's trends are worked out
 _KEPT_S = 2.5
 
 
@@ -29,7 +30,16 @@ class Sweep:
 
 
 @dataclass(frozen=True)
+class Judgement:
+    """The time for a limb's alarms, just before its tick."""
+
+    turn: int
+
+
+@dataclass(frozen=True)
 class Tick:
+    """The time for a limb's trends and upkeep."""
+
     turn: int  # each TICK_S is divided into turns, and 0 falls on its multiples
     clean_until: int  # every artefact before this sample has been bridged
 
@@ -39,8 +49,8 @@ class Gap:
     start_sample: int
 
 
-Step = Sweep | Tick | Gap
-_BRIDGE, _SWEEP, _TICK = range(3)  # the order of steps that fall due together
+Step = Sweep | Judgement | Tick | Gap
+_BRIDGE, _SWEEP, _JUDGEMENT, _TICK = range(4)  # the order of steps that fall due together
 
 
 class Timeline:
@@ -59,7 +69,8 @@ class Timeline:
         self._shift = round(shift_ms * info.rate_hz / 1000)
         self._settling = self._guard + self._end + 1 + max(0, -self._shift)
         self._tick_length, self._turns = int(TICK_S * info.rate_hz), turns
-        self._agenda: list[tuple[int, int, int, Sweep | None]] = []
+        self._ahead = {_JUDGEMENT: round(_JUDGED_AHEAD_S * info.rate_hz), _TICK: 0}
+        self._agenda: list[tuple[int, int, int, Sweep | int]] = []  # with a sweep, or a turn's number
         self._order = count()
         self._bridged: deque[int] = deque(maxlen=16)
         self.resume_at(0)
@@ -69,8 +80,8 @@ class Timeline:
         self.buffer.restart(sample)
         self._agenda = [(sample, *entry[1:]) for entry in self._agenda if entry[1] == _SWEEP]
         heapq.heapify(self._agenda)
-        self._ticks = -(-(sample + 1) * self._turns // self._tick_length)  # the first one after `sample`
-        self._plan_tick()
+        for kind, ahead in self._ahead.items():  # the first of each after `sample`
+            self._plan_turn(kind, -(-(sample + ahead + 1) * self._turns // self._tick_length))
 
     def steps(self, block: Block) -> Iterator[tuple[int, Step]]:
         """Each step with the number of samples that it depends on."""
@@ -88,11 +99,10 @@ class Timeline:
             self.buffer.append(block.samples_uv[:, start : start + self._kept])
             while self._agenda[0][0] <= self.buffer.stop:
                 due, kind, _, waiting = heapq.heappop(self._agenda)
-                if waiting is None:
-                    tick = Tick(self._ticks % self._turns, due - self._settling)
-                    self._ticks += 1
-                    self._plan_tick()
-                    yield due, tick
+                if isinstance(waiting, int):
+                    self._plan_turn(kind, waiting + 1)
+                    turn = waiting % self._turns
+                    yield due, Tick(turn, due - self._settling) if kind == _TICK else Judgement(turn)
                 elif kind == _BRIDGE:
                     self._bridge(waiting)
                 else:
@@ -101,11 +111,11 @@ class Timeline:
                     )
                     yield due, waiting
 
-    def _plan(self, due: int, kind: int, sweep: Sweep | None) -> None:
-        heapq.heappush(self._agenda, (due, kind, next(self._order), sweep))
+    def _plan(self, due: int, kind: int, subject: Sweep | int) -> None:
+        heapq.heappush(self._agenda, (due, kind, next(self._order), subject))
 
-    def _plan_tick(self) -> None:
-        self._plan(self._ticks * self._tick_length // self._turns, _TICK, None)
+    def _plan_turn(self, kind: int, number: int) -> None:
+        self._plan(number * self._tick_length // self._turns - self._ahead[kind], kind, number)
 
     def _bridge(self, sweep: Sweep) -> None:
         length, stop = self._guard + self._end + 1, sweep.sample + self._end + 1

@@ -107,7 +107,7 @@ class LevelTracker:
         return total / count if count else None
 
     def review(self, time_s: float, band_variances: Sequence[float], its_turn: bool) -> Verdict | None:
-        """Call every few seconds. None while there are too few sweeps to test.
+        """Call every few seconds, after `changes.review`. None while there are too few sweeps to test.
 
         Costly upkeep waits for `its_turn`, so that many levels do not all hold up one block.
         """
@@ -118,7 +118,6 @@ class LevelTracker:
             self._history.fit_noise(band_variances)
             self._correlation, self._noise_known = self._presence.lead_correlation(NOISE_SWEEPS), True
             self._adopt(self.baseline)
-        self.changes.review(time_s)
         verdict = self._presence.look(self._steady_count(CAPACITY))
         if self.baseline is None:
             if verdict.present and self._unrefined >= self._retry_after_sweeps:

@@ -32,6 +32,7 @@ def followed(seconds, slow_uv=15, hum_uv=5, hum_hz=50):
         sweep = signal[None, start - WINDOW.before : start + WINDOW.after].astype(np.float32)
         tracker.add(sweep, [True], start / RATE_HZ, 1 / STIMULUS_HZ, ())
         if number % BLOCK == 0:
+            tracker.changes.review(start / RATE_HZ)
             tracker.review(start / RATE_HZ, [1.0], True)
             if tracker.baseline and tracker.baseline.settled:
                 block = tracker.changes.log.stretches(np.array([BLOCK]))

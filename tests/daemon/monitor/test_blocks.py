@@ -56,6 +56,16 @@ def test_cutting_a_recording_short_changes_no_earlier_event():
         assert events_of([0, stop]) == in_one_block()[: (times_s <= stop / RATE_HZ).sum()]
 
 
+def test_an_alarm_that_no_sweep_raises_comes_blocks_ahead_of_the_trends():
+    operation = Operation({"kind": "cautery", "at_s": 10, "until_s": 30}).run_until(50)
+    raised, cleared = operation.find("alarm", condition="noise")
+    summaries = operation.find("limb")
+    for alarm, blind in ((raised, True), (cleared, False)):
+        following = next(each for each in summaries if each["seq"] > alarm["seq"])
+        assert following["t"] - alarm["t"] == pytest.approx(0.1)
+        assert (following["state"] == "blind") == blind
+
+
 def test_the_limbs_take_turns_at_their_trends():
     limbs = [limb("tibial", "left"), limb("tibial", "right"), limb("median", "left")]
     operation = Operation(limbs=limbs).run_until(20)

@@ -158,11 +158,7 @@ def test_a_first_baseline_that_came_out_too_large_is_mended_and_not_defended():
     assert operation.alarms() == []
 
 
-def test_an_alarm_does_not_queue_behind_the_trends_of_its_own_moment():
+def test_an_alarm_does_not_wait_for_trends():
     operation = Operation(injury(until_s=130)).run_until(170)
-    behind = [
-        trend["seq"] > alarm["seq"]
-        for alarm in operation.alarms()
-        for trend in operation.find("waveform", t=alarm["t"])
-    ]
-    assert behind and all(behind)
+    alarms_s, trends_s = ({event["t"] for event in operation.find(kind)} for kind in ("alarm", "waveform"))
+    assert len(alarms_s) > 2 and trends_s and not alarms_s & trends_s
