@@ -12,11 +12,11 @@ from alarms.catalogue import Name
 from alarms.events import Fields
 from daemon.live.outbox import Outbox
 from daemon.live.timebase import Timebase
+from daemon.store.checkpoints import checkpoint_of, take_baselines
 from daemon.store.journal import Call, Entry, Player, Setup
 from daemon.store.layout import Claim, new_case_name, now_text
 from daemon.store.reader import StoredCase
 from daemon.store.recorder import Recorder
-from daemon.store.resume import checkpoint_of
 from daemon.store.writer import Encoded, Record, encode, first_facts
 from detectors.errors import InputError
 from hardware.montage import Site
@@ -52,6 +52,7 @@ class Cases:
         self._troubles: dict[tuple[str, str | None], Trouble] = {}
         self._conditions: dict[Name, str | None] = {}
         self._checkpoint_due = 0.0
+        self._baselines: list[Fields | None] | None = None  # as this case's recorder last had them
 
     @property
     def armed(self) -> bool:
@@ -75,7 +76,7 @@ class Cases:
         self.declared, self.recorder = state["declared"], Recorder(case.path, claim)
         self.timebase.resume(case.facts["progress"])
         self._restore_stimulator(state)
-        self.call("restore", setup=self.setup.to_json(), checkpoint=checkpoint_of(case))
+        self.call("restore", setup=self.setup.to_json(), checkpoint=checkpoint_of(case.facts))
         self.play(self._start(self.player.monitor.seq))
         self.call("mark", kind="resumed", text="The daemon restarted and resumed the case")
         structlog.get_logger().info("case_resumed", case=self.name)
@@ -132,6 +133,7 @@ class Cases:
     def _start_monitor(self, facts: Fields) -> None:
         after, self.player = self.player.monitor.seq, Player(self.setup)
         self._conditions.clear()
+        self._baselines = None
         self.timebase.begin_case()
         self.play(self._start(after), facts)
         for trouble in list(self._troubles.values()):
@@ -182,8 +184,11 @@ class Cases:
         }
         if material or time.monotonic() >= self._checkpoint_due:
             self._checkpoint_due = time.monotonic() + _CHECKPOINT_S
+            checkpoint = monitor.checkpoint()
+            if (baselines := take_baselines(checkpoint)) != self._baselines:
+                facts["baselines"] = self._baselines = baselines
             facts["state"] = {
-                "monitor": monitor.checkpoint(),
+                "monitor": checkpoint,
                 "declared": self.declared,
                 "armed": self.armed,
                 "settings": _settings(self.stimulator.sites if self.stimulator else ()),

@@ -10,8 +10,9 @@ from pathlib import Path
 
 import structlog
 
-from alarms.events import Event, Fields
+from alarms.events import Event
 from alarms.feed.history import FINEST_S, LOGGED, THINNED, thinning_s
+from daemon.store.checkpoints import checkpoint_of
 from daemon.store.journal import Player, Setup
 from daemon.store.layout import OPEN, Claim
 from daemon.store.reader import StoredCase
@@ -55,7 +56,8 @@ def _objection(case: StoredCase, setup: Setup) -> str | None:
     try:
         if _montage(case.setup) != _montage(setup):
             return "its montage differs"
-        Player(setup).monitor.restore(checkpoint_of(case))  # a trial: failing later would fail every restart
+        # A trial: failing later would fail every restart.
+        Player(setup).monitor.restore(checkpoint_of(case.facts))
     except (LookupError, TypeError, ValueError) as error:
         return f"its stored state cannot be restored ({type(error).__name__})"
     return None
@@ -83,16 +85,6 @@ def _note_end(case: StoredCase) -> None:
             writer.write([], {"ended": (case.ended or last_alive).isoformat()})
     except (OSError, sqlite3.Error) as error:
         structlog.get_logger().warning("case_end_not_stored", case=case.name, cause=str(error))
-
-
-def checkpoint_of(case: StoredCase) -> Fields:
-    """The monitor's last checkpoint, brought forward to the last event and sample that were stored."""
-    checkpoint, progress = case.facts["state"]["monitor"], case.facts["progress"]
-    return {
-        **checkpoint,
-        "seq": progress["seq"],
-        "assessor": {**checkpoint["assessor"], "sample": progress["sample"]},
-    }
 
 
 def remembered_events(case: StoredCase) -> list[Encoded]:

@@ -72,6 +72,17 @@ def test_a_killed_daemon_resumes_with_all_that_it_knew(tmp_path):
     assert replayed(case.path) == stored
 
 
+def test_a_later_case_of_the_same_daemon_resumes_too(tmp_path):
+    with Theatre(tmp_path) as theatre:
+        client = theatre.start().listen()
+        cases = [client.tell("start_case") and client.tell("status")["case"]]
+        client.tell("end_case")
+        cases.append(client.tell("start_case") and client.tell("status")["case"])
+        theatre.kill()
+        client.until(condition="monitor_lost", state="raised")
+        assert theatre.start() and client.tell("status")["case"] == cases[1] != cases[0]
+
+
 def test_two_daemons_cannot_share_a_case(tmp_path):
     with Theatre(tmp_path / "first") as first:
         first.start().listen().until(type="heartbeat")
