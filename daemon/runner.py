@@ -1,5 +1,6 @@
 """The run loop: the only place where the monitor meets a clock, a socket or a signal."""
 
+import gc
 import secrets
 import signal
 import time
@@ -42,6 +43,7 @@ class Runner:
         self._notifier = Notifier()
         self._heartbeat_due = 0.0
         self._was_armed = self._stopping = False
+        gc.freeze()  # or a full collection walks every library, and holds up all threads for tens of ms
 
     def stop(self) -> None:
         """Safe in a signal handler."""
