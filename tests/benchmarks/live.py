@@ -1,7 +1,7 @@
 """The daemon's load and its delay from block to subscriber, in real time.
 
 16 channels at 20 kHz, four limbs, recording on, 20 subscribers. The signal is made beforehand, so that the
-simulator's work is not counted. Run as `python -m tests.benchmarks.live [SECONDS]`.
+simulator's work is not counted. Needs Linux. Run as `python -m tests.benchmarks.live [SECONDS]`.
 """
 
 import os
@@ -32,6 +32,12 @@ from tests.support.simulation import Operation, limb
 RATE_HZ, BLOCK_S, WARM_UP_S, SUBSCRIBERS = 20_000, 0.05, 120, 20
 
 
+def processor_ticks():
+    """The machine's work so far, and the time for which a virtual machine's host has kept it waiting."""
+    user, nice, system, _, _, _, _, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return np.array([user + nice + system, stolen])
+
+
 class Device:
     """Hands over the warm-up at once, and the rest as a device would."""
 
@@ -46,18 +52,21 @@ class Device:
         warm_up = round(WARM_UP_S / BLOCK_S)
         yield from self._blocks[:warm_up]
         time.sleep(1)
-        started, cpu_s = time.monotonic(), time.process_time()
+        started, cpu_s, ticks = time.monotonic(), time.process_time(), processor_ticks()
         for number, block in enumerate(self._blocks[warm_up:], 1):
             self.ready_at[warm_up + number] = due = started + number * BLOCK_S
             time.sleep(max(due - time.monotonic(), 0))
             yield block
         self.load = (time.process_time() - cpu_s) / (time.monotonic() - started)
+        worked, stolen = processor_ticks() - ticks
+        self.stolen_share = stolen / (worked + stolen)
 
     def close(self):
         pass
 
 
 def plain_subscribers(ports, results):
+    """They share a process, so they parse afterwards: no display waits for another's parsing."""
     heard, poller = [], zmq.Poller()
     with zmq.Context() as context:
         for _ in range(SUBSCRIBERS - 1):
@@ -69,9 +78,9 @@ def plain_subscribers(ports, results):
             for socket, _ in poller.poll():
                 topic, body = socket.recv_multipart()
                 if topic in (b"alarm", b"limb"):
-                    heard.append((topic.decode(), time.monotonic(), json.loads(body)["t"]))
+                    heard.append((topic.decode(), time.monotonic(), body))
                 elif b'"case_ended"' in body:
-                    results.put(heard)
+                    results.put([(topic, at, json.loads(body)["t"]) for topic, at, body in heard])
                     context.destroy()
                     return
 
@@ -129,6 +138,7 @@ def main(seconds=330):
 
     print(f"{len(device.info.channels)} channels for {seconds} s")
     print(f"{device.load:.1%} of one core (required: under 25%)")
+    print(f"The host withheld {device.stolen_share:.0%} of the processor time that this machine asked for")
     for wanted, note in (
         ("alarm", "required: p99 under 50 ms"),
         ("limb", "the last event of a limb's review"),
@@ -138,8 +148,8 @@ def main(seconds=330):
             for event_type, at, time_s in heard
             if event_type == wanted and (number := math.ceil(time_s / BLOCK_S - 1e-6)) in device.ready_at
         ]
-        median, p99 = np.percentile(delays_ms, [50, 99])
-        print(f"{len(delays_ms)} deliveries of `{wanted}`: median {median:.1f} ms, p99 {p99:.1f} ms ({note})")
+        figures = "median {:.1f} ms, p99 {:.1f}, most {:.1f}".format(*np.percentile(delays_ms, [50, 99, 100]))
+        print(f"{len(delays_ms)} deliveries of `{wanted}`: {figures} ({note})")
 
 
 if __name__ == "__main__":
