@@ -2,6 +2,7 @@
 
 from daemon.config.root import Config
 from daemon.recordings import Opened, open_recording
+from detectors.errors import InputError
 
 
 def open_source(config: Config) -> Opened:
@@ -14,8 +15,12 @@ def open_source(config: Config) -> Opened:
 
         assert settings.nidaq
         return NidaqSource(settings.nidaq, sites, settings.sample_rate_hz, config.mains_hz), sites
-    from hardware.simulator.scenario import load_scenario
+    from hardware.simulator.scenario import MismatchError, load_scenario
     from hardware.simulator.source import SimulatorSource
 
     scenario = load_scenario(settings.scenario)
-    return SimulatorSource(sites, scenario, settings.sample_rate_hz, config.mains_hz, settings.seed), sites
+    try:
+        source = SimulatorSource(sites, scenario, settings.sample_rate_hz, config.mains_hz, settings.seed)
+    except MismatchError as error:
+        raise InputError(f"{settings.scenario}: {error}") from error
+    return source, sites

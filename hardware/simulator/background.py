@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from detectors.arrays import Floats
-from detectors.errors import InputError, suggestion
-from hardware.simulator.scenario import Episode, Scenario
+from detectors.errors import suggestion
+from hardware.simulator.scenario import Episode, MismatchError, Scenario
 
 _SEGMENT_S = 2.0
 _AMPLIFIER_UV2_HZ = 0.0016
@@ -55,7 +55,9 @@ class Background:
     def _rows_of(self, episode: Episode) -> list[int]:
         for name in episode.channels:
             if name not in self._channels:
-                raise InputError(f"the scenario names channel {name!r}; {suggestion(name, self._channels)}")
+                raise MismatchError(
+                    f"the scenario names channel {name!r}; {suggestion(name, self._channels)}"
+                )
         if episode.channels:
             return [self._channels.index(name) for name in episode.channels]
         return (

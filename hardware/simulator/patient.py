@@ -8,11 +8,11 @@ import numpy as np
 
 from detectors.anatomy import Nerve, Side
 from detectors.arrays import Floats
-from detectors.errors import InputError, suggestion
+from detectors.errors import suggestion
 from hardware.montage import Site, channels_of
 from hardware.simulator.background import Background
 from hardware.simulator.pathway import RESPONSE_MS, Drive, Pathway, recruited_share
-from hardware.simulator.scenario import Scenario
+from hardware.simulator.scenario import MismatchError, Scenario
 from hardware.stimulation.stimulus import Stimulus
 
 FULL_SCALE_UV = 2500.0
@@ -91,4 +91,4 @@ def _check_limbs(scenario: Scenario, sites: Sequence[Site]) -> None:
     """A misspelt limb would otherwise make an episode that never happens."""
     known = [*get_args(Side), *get_args(Nerve), *(site.limb for site in sites)]
     for name in (name for episode in scenario.episode for name in episode.limbs if name not in known):
-        raise InputError(f"the scenario names limb {name!r}; {suggestion(name, known)}")
+        raise MismatchError(f"the scenario names limb {name!r}; {suggestion(name, known)}")

@@ -71,6 +71,10 @@ class Episode(Section):
         return not self.limbs or bool({site.limb, site.side, site.nerve} & set(self.limbs))
 
 
+class MismatchError(InputError):
+    """A scenario names something that the montage lacks."""
+
+
 class Scenario(Section):
     description: str = ""
     duration_s: float | None = Field(None, gt=0)
