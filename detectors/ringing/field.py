@@ -8,7 +8,7 @@ import numpy as np
 
 from detectors import tuning
 from detectors.arrays import TINY, Floats
-from detectors.ringing.model import OWN, bridged_points
+from detectors.ringing.modes import OWN, bridged_points
 from detectors.sweeps.averaging import Average
 from detectors.sweeps.window import SweepWindow
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from detectors.arrays import TINY, Complexes, Floats
-from detectors.ringing.model import Mode
+from detectors.ringing.modes import Mode
 from detectors.sweeps.window import SweepWindow
 from detectors.tuning import (
     ASSUMED_NOTCH_Q,

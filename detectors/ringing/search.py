@@ -15,18 +15,13 @@ from detectors.arrays import TINY, Complexes, Floats
 from detectors.change.template import response_band
 from detectors.ringing.model import (
     OTHER_RESPONSE_UV,
-    OWN,
-    Mode,
     Ringing,
-    Span,
-    bridged_points,
     earlier_responses,
-    elapsed,
-    oscillation,
     outlines,
     response_shapes,
     tail_shapes,
 )
+from detectors.ringing.modes import OWN, Mode, Span, bridged_points, elapsed, oscillation
 from detectors.ringing.poles import PoleKinds, mode_at, trial_poles
 from detectors.sweeps.filters import filter_matrix
 from detectors.sweeps.window import SweepWindow

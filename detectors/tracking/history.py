@@ -9,7 +9,8 @@ import numpy as np
 from detectors import tuning
 from detectors.arrays import Flags, Floats
 from detectors.change.whitening import MIN_SWEEPS, Whitener
-from detectors.ringing.model import Ringing, locked_stimuli
+from detectors.ringing.model import Ringing
+from detectors.ringing.modes import locked_stimuli
 from detectors.ringing.search import Finding, find_ringing
 from detectors.sweeps.artefact import ArtefactArea
 from detectors.sweeps.averaging import Average, Ring

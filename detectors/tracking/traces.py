@@ -7,7 +7,8 @@ import numpy as np
 
 from detectors.arrays import TINY, Floats
 from detectors.measures.peaks import Peak
-from detectors.ringing.model import OWN, Ringing
+from detectors.ringing.model import Ringing
+from detectors.ringing.modes import OWN
 from detectors.ringing.search import Finding, find_ringing
 from detectors.sweeps.filters import flanked
 from detectors.sweeps.window import SweepWindow

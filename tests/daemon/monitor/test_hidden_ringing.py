@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from detectors.anatomy import component
-from detectors.ringing.model import Mode
+from detectors.ringing.modes import Mode
 from detectors.ringing.poles import PoleKinds
 from detectors.ringing.search import Finding
 from detectors.sweeps.window import SweepWindow
