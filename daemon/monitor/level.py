@@ -24,7 +24,7 @@ from daemon.monitor.derivation import BestDerivation
 from daemon.monitor.deterioration import criteria_for
 from daemon.monitor.gains import GainTrend
 from daemon.monitor.timeline import Sweep
-from detectors.anatomy import Level, component
+from detectors.anatomy import LEVELS, Level, component
 from detectors.arrays import Floats
 from detectors.change.findings import Change, Fall, Findings
 from detectors.measures.waveform import waveform_of
@@ -58,9 +58,13 @@ class LevelMonitor:
             component(site.nerve, level), info.rate_hz, config.mains_hz, config.sweep.artefact_ms
         )
         self._range_uv = np.array(info.range_uv)[self._rows]
-        self.criteria = criteria_for(level, len({lead.level for lead in site.leads}), config.alarms)
+        levels = {lead.level for lead in site.leads}
+        self.criteria = criteria_for(level, len(levels), config.alarms)
         self._settings = TrackingSettings(
-            self.criteria, config.detection.alpha, config.detection.baseline_settle_s
+            self.criteria,
+            config.detection.alpha,
+            config.detection.baseline_settle_s,
+            level == max(levels, key=LEVELS.index),
         )
         self._build()
         self.trend = GainTrend()

@@ -93,5 +93,5 @@ def waveform_of(average: Average, window: SweepWindow, band: Band) -> Waveform:
         cleaned = without_tail(_without_hum(averages_uv, window), window)
     rows = cleaned.reshape(-1, len(window.times_ms)).astype(np.float32)
     filtered = rows.dot(_response_filter(window, band)).astype(float).reshape(3, -1, window.after)
-    high_passed = bool(average.ringing and average.ringing.high_passes(window.component.typical_ms))
+    high_passed = bool(average.ringing and average.ringing.high_passes(window))
     return Waveform(window.response_times_ms, filtered[0], filtered[1:], average.counts, high_passed)

@@ -22,8 +22,8 @@ def field_to_cancel(
 
     `halves` are the average's whitened replications (2, leads, points), and `weights` 1 / its variance.
     """
-    ringing, earliest_ms = average.ringing, window.component.earliest_ms
-    if not (ringing and can_cancel(weights) and ringing.left_uv(earliest_ms) > tuning.LASTING_RINGING_UV):
+    ringing = average.ringing
+    if not (ringing and can_cancel(weights) and ringing.left_uv(window) > tuning.LASTING_RINGING_UV):
         return None
     field, used = _silent_field(average, window), weights > 0
     unmix = np.linalg.inv(np.linalg.cholesky(correlation[np.ix_(used, used)])) * np.sqrt(weights[used])

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from detectors.arrays import Floats
+from detectors.ringing.amplifier import Amplifier, through
+from detectors.ringing.designs import Design
 from detectors.ringing.modes import Mode, Span, bridged_points
 from detectors.sweeps.artefact import bridged_tails, quick_tails_ms, typical_eeg
 from detectors.sweeps.filters import flanked
@@ -39,33 +41,43 @@ class Ringing:
     tail_uv: float
     outline: Outline
     response_uv: float
+    amplifier: Amplifier | None = None  # if its design was recognised; the modes are then what it leaves
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Ringing":
         modes = tuple(Mode(**mode) for mode in stored["modes"])
         stimuli = tuple((first, last) for first, last in stored["stimuli"])
-        return cls(modes, stimuli, stored["tail_uv"], Outline(**stored["outline"]), stored["response_uv"])
+        amplifier = Amplifier.from_json(stored["amplifier"]) if stored.get("amplifier") else None
+        outline = Outline(**stored["outline"])
+        return cls(modes, stimuli, stored["tail_uv"], outline, stored["response_uv"], amplifier)
 
     def shapes_uv(self, window: SweepWindow) -> Floats:
-        """(n, points), at about their true size: the modes, and the bridges that rest on them."""
-        bridges = np.eye(len(window.times_ms))[bridged_points(window, self.stimuli)]
-        return np.vstack(
-            [self.size_uv * bridges, *(mode.shapes_uv(window, self.stimuli) for mode in self.modes)]
+        """(n, points), at about their true size: the ringing, and the bridges that rest on it."""
+        shapes: list[Floats] = [
+            self.size_uv(window) * np.eye(len(window.times_ms))[bridged_points(window, self.stimuli)]
+        ]
+        shapes += [self.amplifier.nuisance_uv(window, self.stimuli)] if self.amplifier else []
+        return np.vstack([*shapes, *(mode.shapes_uv(window, self.stimuli) for mode in self.modes)])
+
+    def left_uv(self, window: SweepWindow) -> float:
+        """At most this much of it is left when a response can begin."""
+        time_ms = window.component.earliest_ms
+        return sum(
+            mode.size_uv * float(np.exp(-time_ms / mode.decay_ms)) for mode in _all_modes(self, window)
         )
 
-    def left_uv(self, time_ms: float) -> float:
-        """At most this much of it is left so long after the bridge."""
-        return sum(mode.size_uv * float(np.exp(-time_ms / mode.decay_ms)) for mode in self.modes)
+    def high_passes(self, window: SweepWindow) -> bool:
+        """Whether a pole lies where a high-pass would reshape the response."""
+        least, most = np.divide(_HIGH_PASS_RADIANS, window.component.typical_ms)
+        return any(least < abs(mode.pole) < most for mode in _all_modes(self, window))
 
-    def high_passes(self, latency_ms: float) -> bool:
-        """Whether a pole lies where a high-pass would reshape a response of this latency."""
-        return any(
-            _HIGH_PASS_RADIANS[0] < abs(mode.pole) * latency_ms < _HIGH_PASS_RADIANS[1] for mode in self.modes
-        )
+    def size_uv(self, window: SweepWindow) -> float:
+        return max(self.tail_uv, *(mode.size_uv for mode in _all_modes(self, window)))
 
-    @property
-    def size_uv(self) -> float:
-        return max(self.tail_uv, *(mode.size_uv for mode in self.modes))
+
+@lru_cache(maxsize=32)
+def _all_modes(ringing: Ringing, window: SweepWindow) -> tuple[Mode, ...]:
+    return ringing.modes + (ringing.amplifier.modes(window) if ringing.amplifier else ())
 
 
 def outlines(window: SweepWindow) -> list[Outline]:
@@ -82,8 +94,10 @@ def outlines(window: SweepWindow) -> list[Outline]:
 
 
 @lru_cache(maxsize=256)
-def response_shapes(window: SweepWindow, outline: Outline) -> Floats:
+def response_shapes(window: SweepWindow, outline: Outline, design: Design | None = None) -> Floats:
     """(n, points): a random mix of these is a response of 1 uV rms that follows a silent conduction time."""
+    if design:
+        return through(design, response_shapes(window, outline), window)
     times_ms, latency_ms = window.response_times_ms, outline.latency_ms
     envelope = flanked(
         times_ms, 0.6 * latency_ms, 1.6 * latency_ms if outline.brief else np.inf, 0.3 * latency_ms
@@ -120,8 +134,10 @@ def tail_shapes(window: SweepWindow, stimuli: Sequence[Span]) -> Floats:
 def _ringing_fit(window: SweepWindow, ringing: Ringing) -> tuple[Floats, Floats]:
     """The matrix that gives each shape's share of an average, and the shapes: the best linear guess."""
     tails = ringing.tail_uv * tail_shapes(window, ringing.stimuli)
-    shapes = np.vstack([ringing.shapes_uv(window), tails, ringing.size_uv * window.hum_basis])
-    response = ringing.response_uv * response_shapes(window, ringing.outline)
+    shapes = np.vstack([ringing.shapes_uv(window), tails, ringing.size_uv(window) * window.hum_basis])
+    response = ringing.response_uv * response_shapes(
+        window, ringing.outline, ringing.amplifier and ringing.amplifier.design
+    )
     rest = (
         typical_eeg(window)
         + response.T @ response

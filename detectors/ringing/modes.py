@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from detectors.arrays import Complexes, Flags, Floats
+from detectors.arrays import Complexes, Flags, Floats, Indices
 from detectors.sweeps.artefact import bridge_ends
 from detectors.sweeps.window import SweepWindow
 
@@ -18,7 +18,7 @@ Span = tuple[int, int]  # the least and greatest offset, in source samples, at w
 OWN: Span = (0, 0)
 
 _LOCKED_MS = 25.0  # derived: the schedule jitters by up to one mains cycle
-_POLE_ERROR = 0.1  # derived: a pole that is worth a mode is known at least this well
+POLE_ERROR = 0.1  # derived: a pole that is worth a mode is known at least this well
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Mode:
         """(n, points). They span the mode at every stimulus even if the pole is a little off."""
         elapsed_ms = elapsed(window, stimuli, self.both_ways)
         waves = self.size_uv * oscillation(self.pole, elapsed_ms)
-        turned = waves * elapsed_ms * _POLE_ERROR * abs(self.pole)
+        turned = waves * elapsed_ms * POLE_ERROR * abs(self.pole)
         return np.vstack([waves.real, waves.imag, turned.real, turned.imag])
 
 
@@ -87,6 +87,25 @@ def elapsed(window: SweepWindow, stimuli: tuple[Span, ...], both_ways: bool) -> 
     # The next stimulus is yet to come when a sweep is cut, but a zero-phase filter has announced it.
     next_ms = max(starts_ms[-1] + min(np.diff(starts_ms), default=0), window.times_ms[-1])
     return np.vstack([since_ms, np.append(starts_ms, next_ms)[:, None] - window.times_ms])
+
+
+def oscillations(
+    poles: Complexes, window: SweepWindow, stimuli: tuple[Span, ...], both_ways: bool
+) -> Complexes:
+    """(poles, n, points): each pole over each row of `elapsed`, from one row of exponentials."""
+    firsts_ms, steps = _in_steps(window, stimuli, both_ways)
+    waves = np.exp(np.outer(poles, np.arange(len(window.times_ms)) * 1000 / window.rate_hz))
+    waves = np.hstack([waves, np.zeros((len(poles), 1))])
+    return np.asarray(waves[:, steps] * np.exp(np.outer(poles, firsts_ms))[..., None])
+
+
+@lru_cache(maxsize=64)
+def _in_steps(window: SweepWindow, stimuli: tuple[Span, ...], both_ways: bool) -> tuple[Floats, Indices]:
+    """Each row's least elapsed time, and the points since that; -1 where it has not begun."""
+    elapsed_ms = elapsed(window, stimuli, both_ways)
+    firsts_ms = np.where(elapsed_ms >= 0, elapsed_ms, elapsed_ms.max()).min(axis=1)
+    steps = ((elapsed_ms - firsts_ms[:, None]) * window.rate_hz / 1000).round().astype(int)
+    return firsts_ms, np.where(elapsed_ms >= 0, steps, -1)
 
 
 def oscillation(poles: complex | Complexes, elapsed_ms: Floats) -> Complexes:

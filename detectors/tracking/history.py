@@ -9,9 +9,11 @@ import numpy as np
 from detectors import tuning
 from detectors.arrays import Flags, Floats
 from detectors.change.whitening import MIN_SWEEPS, Whitener
+from detectors.ringing.accounts import Accounts
+from detectors.ringing.effort import Work
 from detectors.ringing.model import Ringing
 from detectors.ringing.modes import locked_stimuli
-from detectors.ringing.search import Finding, find_ringing
+from detectors.ringing.search import Finding, Question, find_ringing
 from detectors.sweeps.artefact import ArtefactArea
 from detectors.sweeps.averaging import Average, Ring
 from detectors.sweeps.window import SweepWindow
@@ -19,6 +21,7 @@ from detectors.sweeps.window import SweepWindow
 CAPACITY = 1200
 NOISE_SWEEPS = 256  # that the noise is learned from
 _REFIT_SWEEPS, _REFIT_SWEEPS_AFTER_CHANGE = 512, 64
+_REOPENING_GROWTH = 3  # of the history, after which the amplifier's design is sought again
 
 
 class SweepHistory:
@@ -33,7 +36,7 @@ class SweepHistory:
         self._fitted_variances = [0.0] * lead_count
         self._fitted_band_variances: Sequence[float] = ()
         self._neighbours: deque[tuple[int, ...]] = deque([()], maxlen=NOISE_SWEEPS)
-        self._since_fit = 0
+        self._since_fit = self._reopened_at = 0
         self.artefact = ArtefactArea(window.source_rate_hz)
         self.ringing: Ringing | None = None
 
@@ -44,7 +47,7 @@ class SweepHistory:
         """Forgets the sweeps, but not the noise."""
         self._sweeps.clear()
         self._weights.clear()
-        self._since_fit = 0
+        self._since_fit = self._reopened_at = 0
 
     def add(
         self, sweep_uv: Floats, fit: Sequence[bool], neighbours: tuple[int, ...]
@@ -76,7 +79,7 @@ class SweepHistory:
         sweeps, weights = (ring.last(count)[: -but_newest or None] for ring in (self._sweeps, self._weights))
         return replace(Average.of(sweeps, weights), ringing=self.ringing)
 
-    def seek_ringing(self, averages: Sequence[Average], correlation: Floats, contest: bool) -> Finding:
+    def seek_ringing(self, averages: Sequence[Average], correlation: Floats, contest: bool) -> Work[Finding]:
         """What rings in any of these averages, whose leads' noise has this `correlation`."""
         if not self.whitener.fitted.any():
             return Finding(self.ringing, False)
@@ -98,17 +101,11 @@ class SweepHistory:
             if not any(first <= other[1] + 1 and other[0] - 1 <= last for other in stimuli):
                 stimuli.add((first, last))
         spans = tuple(sorted(stimuli))
-        return find_ringing(
-            np.vstack(rows),
-            noise_uv,
-            covariance,
-            self._window,
-            spans,
-            self.ringing,
-            contest,
-            self.artefact.uv_ms,
-            assume_notch=not self.whitener.humming.any(),
-        )
+        accounts = Accounts(np.vstack(rows), noise_uv, covariance, self._window, spans, self.artefact.uv_ms)
+        if reopen := len(self) >= _REOPENING_GROWTH * self._reopened_at:
+            self._reopened_at = len(self)
+        question = Question(contest, not self.whitener.humming.any(), reopen)
+        return (yield from find_ringing(accounts, self.ringing, question))
 
     def ignore(self, ringing: Ringing | None) -> Floats:
         """Whitens this ringing away. It had passed for noise, so the sweeps are weighed anew and returned."""

@@ -16,7 +16,9 @@ from detectors.measures.peaks import Peak, find_peak
 from detectors.measures.waveform import waveform_of
 from detectors.presence.verdict import MIN_SWEEPS as PRESENCE_MIN_SWEEPS
 from detectors.presence.verdict import PresenceTest, Verdict
+from detectors.ringing.effort import Allowance, Work
 from detectors.ringing.model import Ringing
+from detectors.ringing.search import Finding
 from detectors.sweeps.averaging import Average
 from detectors.sweeps.filters import Band
 from detectors.sweeps.window import SweepWindow
@@ -28,6 +30,7 @@ from detectors.tracking.refinement import Refinement
 
 _REFINE_EVERY_S = 30.0
 _STALE_S = 20.0
+_SEARCH_MS = 300.0  # of work on the ringing in one review
 _LEAST_SHOWN_SWEEPS = 8
 _RUNNING_INFORMATION = 150.0
 _RUNNING_SWEEPS = (48, 600)
@@ -40,6 +43,7 @@ class TrackingSettings:
     criteria: Criteria
     alpha: float = 0.05
     settle_s: float = 300.0  # how long a baseline is refined
+    highest: bool = True  # of its limb's levels
 
 
 class LevelTracker:
@@ -53,7 +57,7 @@ class LevelTracker:
         self._whitener = self._history.whitener
         self._presence = PresenceTest(window, lead_count, settings.alpha, CAPACITY)
         self._matcher = Matcher(window, self._whitener, lead_count)
-        self._noise_known = False
+        self._noise_known, self._allowance = False, Allowance()
         self._added_s = self._resumed_s = self._period_s = self._baseline_information = 0.0
         self._shares: deque[tuple[float, float]] = deque(maxlen=256)
         self._template: Template | None = None
@@ -64,6 +68,7 @@ class LevelTracker:
         """Forgets the sweeps so far, and goes on with a known baseline or learns a new one."""
         self._history.clear()
         self._presence.clear()
+        self._search: Work[Finding] | None = None
         self._told, self._contested_sweeps = baseline is not None, 0  # the response, from ringing
         if baseline and baseline.average.ringing:
             self._history.ignore(baseline.average.ringing)
@@ -128,28 +133,35 @@ class LevelTracker:
         if len(self._history) < PRESENCE_MIN_SWEEPS:
             return None
         urgent = self.baseline and not self._noise_known
-        if (its_turn or urgent) and self._history.noise_outdated(band_variances):
+        refitted = (its_turn or urgent) and self._history.noise_outdated(band_variances)
+        if refitted:
             self._history.fit_noise(band_variances)
             self._learn_correlation()
-            recent = self._steady_count(CAPACITY)
-            rings_anew = self.baseline and self._seek_ringing(self.baseline.average, self.average(recent))
+            if self.baseline:
+                self._seek_ringing(self.baseline.average, self.average(self._steady_count(CAPACITY)))
+        # The limb is judged by its highest level, which therefore does not wait for its turn.
+        self._allowance = Allowance(_SEARCH_MS if its_turn or self._settings.highest else _SEARCH_MS / 10)
+        rings_anew = self._search_on()
+        if refitted or rings_anew:
             self._adopt(self.baseline)
-            # If the response may have fallen since, a new baseline would be the injured one.
-            if (
-                rings_anew
-                and self.mostly_ringing
-                and not (self.changes.findings or self.changes.suspects_fall())
-            ):
-                self.start_over(None)
-                return None
+        # If the response may have fallen since, a new baseline would be the injured one.
+        if rings_anew and self.mostly_ringing and not (self.changes.findings or self.changes.suspects_fall()):
+            self.start_over(None)
+            return None
+        if refitted:
             self._catch_up()
         verdict = self._presence.look(self._steady_count(CAPACITY))
         if self.baseline is None:
             due = verdict.present and (2 if self._told else 8) * self._contested_sweeps >= len(self._history)
-            if due and self._noise_known and self._seek_ringing(self._strongest_average()):
+            if (
+                due
+                and self._noise_known
+                and self._seek_ringing(self._strongest_average())
+                and self._search_on()
+            ):
                 verdict = self._presence.look(CAPACITY)
             verdict = replace(verdict, present=verdict.present and self._told)
-            if verdict.present and self._refinement.pending >= self._retry_after_sweeps:
+            if verdict.present and not self._search and self._refinement.pending >= self._retry_after_sweeps:
                 self._establish(time_s)
         elif earlier := self._refinement.withdrawn():
             self._adopt(self._remarked(self.baseline, earlier, keep_marks=True))
@@ -173,9 +185,17 @@ class LevelTracker:
         return self._baseline_information < tuning.BASELINE_INFORMATION / 2
 
     def _seek_ringing(self, *averages: Average) -> bool:
-        """Whether the ringing is other than was known. Without a baseline, it contests the response."""
-        finding = self._history.seek_ringing(averages, self._matcher.correlation, contest=not self.baseline)
-        self._told, self._contested_sweeps = bool(self.baseline) or finding.response, 0
+        """Begins a search, unless one is under way. Without a baseline, it contests the response."""
+        if self._search:
+            return False
+        self._search = self._history.seek_ringing(averages, self._matcher.correlation, not self.baseline)
+        return True
+
+    def _search_on(self) -> bool:
+        """Whether the search has now ended, and with other ringing than was known."""
+        if not (self._search and (finding := self._allowance.spent_on(self._search))):
+            return False
+        self._search, self._told, self._contested_sweeps = None, bool(self.baseline) or finding.response, 0
         if finding.ringing == self.ringing:
             return False
         self._presence.replace(self._history.ignore(finding.ringing))
@@ -277,9 +297,12 @@ class LevelTracker:
         peaks = self._matcher.clear_peaks(average, self.band)
         template = self._matcher.template(average, peaks)
         replicated = self._matcher.replicates(average, template)
-        if replicated and self._contested_sweeps and self._seek_ringing(average) and self._told:
-            self._establish(time_s)  # again, without the ringing
-            return
+        if replicated and self._contested_sweeps and self._seek_ringing(average):
+            if self._search_on() and self._told:
+                self._establish(time_s)  # again, without the ringing
+                return
+            if self._search:
+                return
         if replicated and self._told:
             self._adopt(Baseline(average, peaks, time_s))
             self._refined_s = time_s

@@ -7,9 +7,11 @@ import numpy as np
 
 from detectors.arrays import TINY, Floats
 from detectors.measures.peaks import Peak
+from detectors.ringing.accounts import Accounts
+from detectors.ringing.effort import finished
 from detectors.ringing.model import Ringing
 from detectors.ringing.modes import OWN
-from detectors.ringing.search import Finding, find_ringing
+from detectors.ringing.search import Finding, Question, find_ringing
 from detectors.sweeps.filters import flanked
 from detectors.sweeps.window import SweepWindow
 
@@ -43,16 +45,9 @@ def ringing_in(traces_uv: Floats, window: SweepWindow) -> Finding:
     covariance[: len(after), : len(after)] += after / level  # the search reads the spectrum here
     covariance[before:, before:] += after / level + 1e6  # the padding says nothing of the trace's offset
     noise_uv = level**0.5
-    return find_ringing(
-        mean_uv[None] / noise_uv,
-        noise_uv,
-        covariance,
-        window,
-        (OWN,),
-        None,
-        contest=True,
-        artefact_uv_ms=np.inf,
-    )
+    accounts = Accounts(mean_uv[None] / noise_uv, noise_uv, covariance, window, (OWN,), artefact_uv_ms=np.inf)
+    # A trace has lost the artefact and what came before it, and with them what a design is known by.
+    return finished(find_ringing(accounts, None, Question(contest=True, by_design=False)))
 
 
 @dataclass(frozen=True)

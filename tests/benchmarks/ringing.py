@@ -7,18 +7,21 @@ from collections import Counter
 
 from scipy import signal
 
-from tests.support.amplified import Recorded, amplifier, bessel
+from tests.support.amplified import Recorded, amplifier, bessel, built, chebyshev
 
 LOST_S, END_S, ABSENT_S = 90, 160, 160
 
 
-def drawn(seed):
+DESIGNS = {"textbook": [signal.butter, bessel], "other": [built, chebyshev]}
+
+
+def drawn(seed, designs="textbook"):
     pick = random.Random(seed).choice
     mains_hz, rate_hz = pick([50, 60]), pick([2000, 5000, 10_000, 20_000])
     filters = {
         "band_hz": (pick([1, 10, 20, 30, 100]), min(pick([300, 500, 1000, 3000]), 0.4 * rate_hz)),
         "order": pick([1, 2, 4, 6, 8]),
-        "design": pick([signal.butter, bessel]),
+        "design": pick(DESIGNS[designs]),
         "notches_hz": [mains_hz * harmonic for harmonic in pick([(), (), (1,), (1, 2, 3)])],
         "q": pick([2, 5, 10, 30]),
         "zero_phase": pick([False, False, True]),
@@ -59,10 +62,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--amplifiers", type=int, default=60)
+    parser.add_argument("--designs", choices=DESIGNS, default="textbook")
     arguments = parser.parse_args()
     counts, delays_s = Counter(), []
     for seed in range(arguments.first_seed, arguments.first_seed + arguments.amplifiers):
-        room, filters = drawn(seed)
+        room, filters = drawn(seed, arguments.designs)
         lost, delay_s = outcome(room | {"filters": amplifier(**filters)})
         case = Recorded(ABSENT_S, lost_s=0, filters=amplifier(**filters), **room).run()
         absent = (

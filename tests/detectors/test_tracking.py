@@ -6,6 +6,7 @@ import pytest
 from detectors.anatomy import component
 from detectors.change.findings import Criteria, Fall
 from detectors.presence.combined import combined_msc, critical_pooled_msc, pooled_msc
+from detectors.ringing.effort import finished
 from detectors.sweeps.window import SweepWindow
 from detectors.tracking.history import SweepHistory
 from detectors.tracking.level import LevelTracker, TrackingSettings
@@ -136,5 +137,7 @@ def test_sweeps_that_two_averages_share_do_not_ring():
             history.add(random.normal(0, 3, (6, len(WINDOW.times_ms))), [True] * 6, ())
         history.fit_noise([1.0] * 6)
         history.artefact.add(np.tile([0.0, 500, 0], (6, 1)))
-        found.append(history.seek_ringing([history.average(60)] * 2, np.eye(6), contest=False).ringing)
+        found.append(
+            finished(history.seek_ringing([history.average(60)] * 2, np.eye(6), contest=False)).ringing
+        )
     assert not any(found)

@@ -33,6 +33,34 @@ def amplifier(band_hz=None, order=2, design=signal.butter, notches_hz=(), q=10, 
     return apply
 
 
+def chebyshev(order, *given, **named):
+    return signal.cheby1(order, 0.5, *given, **named)
+
+
+def built(order, band_hz, kind, fs, output):
+    """Butterworth sections from parts that are each some 3% off, behind a coupling capacitor."""
+    poles = signal.buttap(order)[1]
+    draw = np.random.default_rng(order).normal
+    sections = [signal.butter(1, 0.5, "high", fs=fs, output=output)]
+    for hz, zeros in zip(band_hz, (True, False), strict=True):
+        for pole in poles[poles.imag >= 0]:
+            corner, damping = 2 * fs * np.tan(np.pi * hz / fs) * draw(1, 0.03), -2 * pole.real * draw(1, 0.03)
+            below = np.array([1, damping * corner, corner**2] if pole.imag else [1, corner])
+            above = np.eye(len(below))[0 if zeros else -1] * below
+            sections.append(signal.tf2sos(*signal.bilinear(np.trim_zeros(above, "f"), below, fs)))
+    return np.vstack(sections)
+
+
+def windowed_sinc(band_hz):
+    """As offline software filters: no poles, no delay, and three periods of the lower edge long."""
+
+    def apply(samples, rate_hz):
+        taps = signal.firwin(int(3.3 * rate_hz / band_hz[0]) | 1, band_hz, pass_zero=False, fs=rate_hz)
+        return signal.fftconvolve(samples, taps, "same")
+
+    return apply
+
+
 class Recorded:
     """One limb at 4.7 Hz, whose response ends at `lost_s`. Each stimulus is marked at each of `marks_ms`.
 

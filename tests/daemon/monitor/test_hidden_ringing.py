@@ -22,6 +22,11 @@ def echoing(samples, rate_hz):
     return amplifier((30, 500))(signal.fftconvolve(samples, taps)[: len(samples)], rate_hz)
 
 
+def nothing_rings(*_):
+    yield 0
+    return Finding(None, True)
+
+
 def assert_loss_seen(seconds, lost_s, **room):
     case = Recorded(seconds, "tibial", lost_s=lost_s, **room).run()
     alarms = case.find("alarm")
@@ -60,7 +65,7 @@ def test_a_baseline_that_proves_to_be_ringing_is_no_longer_ok(monkeypatch, share
 
     case = Recorded(70, lost_s=0, artefact_uv=300, filters=filters)
     with monkeypatch.context() as unproven:
-        unproven.setattr("detectors.tracking.history.find_ringing", lambda *_, **__: Finding(None, True))
+        unproven.setattr("detectors.tracking.history.find_ringing", nothing_rings)
         assert case.run(20).find("limb")[-1]["state"] == "ok"
         case.run(28)
     states = [limb["state"] for limb in case.run().find("limb") if limb["t"] > 28]
