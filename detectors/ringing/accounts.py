@@ -29,7 +29,7 @@ from detectors.ringing.modes import OWN, Mode, Span, bridged_points, elapsed, os
 from detectors.ringing.poles import PoleKinds, mode_at, trial_poles
 from detectors.sweeps.filters import filter_matrix
 from detectors.sweeps.window import SweepWindow
-from detectors.tuning import LATENCY_SD, MODE_COST, TOLD_COST
+from detectors.tuning import LATENCY_SD, LIKELY_RATIO, MODE_COST, TOLD_COST
 
 _MOST_MODES = 10  # an eighth-order band-pass and two notches
 _RIVAL_MODES = 4
@@ -65,13 +65,18 @@ def _trial_shapes(window: SweepWindow, stimuli: tuple[Span, ...]) -> Floats:
     return np.stack([waves.real, waves.imag], axis=2).astype(np.float32)
 
 
-def _patterns(whitened: Floats, window: SweepWindow) -> Floats:
-    """The few mixtures of the averages (n, points) that hold more than noise, or else the likeliest one."""
+def _mixtures(whitened: Floats, window: SweepWindow) -> tuple[Floats, Floats]:
+    """Of the averages (n, points): the few that hold more than noise, or else the likeliest; and the rest."""
     _, strengths, patterns = np.linalg.svd(whitened, full_matrices=False)
     chance = sum(np.sqrt(whitened.shape))  # the largest singular value of noise alone
     if count := min(int((strengths > 1.1 * chance).sum()), _MOST_PATTERNS):
-        return np.asarray(strengths[:count, None] * patterns[:count])
-    # Anything weak shows better after the stimulus and in the response's band, where there is less noise.
+        mixtures = strengths[:, None] * patterns
+        return mixtures[:count], mixtures[count:]
+    return _likeliest_mixture(whitened, window), whitened[:0]
+
+
+def _likeliest_mixture(whitened: Floats, window: SweepWindow) -> Floats:
+    """Anything weak shows better after the stimulus and in the response's band, where there is less noise."""
     band = filter_matrix(window.after, window.rate_hz, response_band(window.component.typical_ms))
     return np.asarray(np.linalg.svd(whitened[:, window.before :] @ band)[0][:, :1].T @ whitened)
 
@@ -114,7 +119,7 @@ class Accounts:
         earlier = min(float(np.abs(left).max()) / 2, 2 * OTHER_RESPONSE_UV / noise_uv)
         total = covariance + nuisance.T @ nuisance + earlier**2 * earlier_responses(window, stimuli)
         self._whitening: Floats = np.linalg.inv(np.linalg.cholesky(total)).T
-        self._data = _patterns(averages @ self._whitening, window)
+        self._data, self._rest = _mixtures(averages @ self._whitening, window)
         self._trial_costs = np.array([self.kinds.cost(pole) for pole in trial_poles(window).tolist()])
         self._outlines = outlines(window)
         self._amplifier: Amplifier | None = None
@@ -146,6 +151,17 @@ class Accounts:
         other._responses = other._whitened_responses()
         other._spent = freedom + amplifier.cost(self._artefact_uv_ms)
         return other
+
+    def beyond(self, account: Account) -> Account | None:
+        """A response that shows only in a mixture of the leads in which the artefact cancels."""
+        if not len(self._rest):
+            return None
+        other = copy(self)
+        other._data = _likeliest_mixture(self._rest, self.window)
+        other = other.behind(account.amplifier)
+        best, silent = other.judged(account.modes), other.judged(account.modes, silent=True)
+        picking = LIKELY_RATIO * (len(self._rest) - 1)  # the best of several mixtures flatters noise
+        return best if best.deviance + TOLD_COST + picking < silent.deviance else None
 
     def fitter(self, beside: Account | None) -> Fitter:
         """One that allows for this account's response, or else for an ordinary one."""

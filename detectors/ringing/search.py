@@ -57,6 +57,8 @@ def find_ringing(plain: Accounts, known: Ringing | None, question: Question) -> 
     margin = TOLD_COST if best.amplifier else SURPRISE_COST
     if known and known.stimuli == plain.stimuli and old.deviance < best.deviance + margin:
         best = old
+    if question.contest and not response and _nearly_silent(plain, best) and (shown := plain.beyond(best)):
+        response, best = True, replace(best, outline=shown.outline, size=shown.size)
     modes = plain.kinds.with_fundamental(plain.kinds.with_notches_alike(best.modes))
     if question.assume_notch and (notch := _hidden_notch(plain, best, modes)):
         modes = (*modes, notch)
@@ -111,6 +113,12 @@ def _behind(plain: Accounts, amplifier: Amplifier, question: Question) -> Work[_
         return found
     silent = yield from plain.fitter(replace(first, size=0.0)).polished(amplifier)
     return replace(found, rival_deviance=min(found.rival_deviance, silent.deviance))
+
+
+def _nearly_silent(plain: Accounts, account: Account) -> bool:
+    """Otherwise a large wave is left that may be ringing, and would go into the baseline."""
+    silent = plain.behind(account.amplifier).judged(account.modes, silent=True)
+    return silent.deviance < account.deviance + SURPRISE_COST
 
 
 def _hidden_notch(plain: Accounts, account: Account, modes: tuple[Mode, ...]) -> Mode | None:
