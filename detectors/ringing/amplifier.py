@@ -42,10 +42,14 @@ class Amplifier:
     def from_json(cls, stored: dict[str, Any]) -> "Amplifier":
         return cls(Design.from_json(stored["design"]), Areas(*stored["areas_uv_ms"]))
 
+    @property
+    def exact(self) -> bool:
+        return not self.areas_uv_ms.slack
+
     def cost(self, artefact_uv_ms: float) -> float:
         """The deviance that it must save: for each part, and for ringing more than the artefact explains."""
         excess = self.areas_uv_ms.brief / (artefact_uv_ms + TINY)
-        parts = self.design.parts + bool(self.areas_uv_ms.slack)
+        parts = self.design.parts + (not self.exact)
         return MODE_COST * parts + SURPRISE_COST * float(np.log(max(excess, 1)))
 
     def nuisance_uv(self, window: SweepWindow, stimuli: tuple[Span, ...]) -> Floats:
@@ -89,7 +93,7 @@ class Amplifier:
             tied[-len(_SLOW_TAILS_MS) :],
             np.vstack([others.real, others.imag]),
         ]
-        if self.areas_uv_ms.slack:
+        if not self.exact:
             turned = waves[:, sides] * np.abs(transfer.poles)[:, None, None] * elapsed_ms[sides]
             slack = np.concatenate([waves[:, sides], turned]).reshape(-1, len(window.times_ms))
             groups.append(np.vstack([slack.real, slack.imag]))

@@ -33,6 +33,8 @@ def field_to_cancel(
     across = mixed - axis[:, None] * along[:, None]
     # Products of the two halves, to which their noise adds nothing.
     inside, outside = float(along[0] @ along[1]), float((across[0] * across[1]).sum())
+    if ringing.amplifier and ringing.amplifier.exact and outside < tuning.BASELINE_INFORMATION:
+        return None  # a known design misses little, and this response may lie in the artefact's field
     shared = float((across[0] @ along[0]) @ (across[1] @ along[1]))
     foreign = inside - shared / max(outside, 2 * tuning.LEAD_INFORMATION)
     return field if foreign > tuning.FOREIGN_SHARE * (inside + outside) else None

@@ -84,7 +84,7 @@ def _after_design(
     amplifier = (yield from improved(plain.fitter(old), known)) if question.reopen else known
     found = yield from _behind(plain, amplifier, question)
     best = found.best
-    exact = best.amplifier and not (best.modes or best.amplifier.areas_uv_ms.slack)
+    exact = best.amplifier and best.amplifier.exact and not best.modes
     if exact or (old.deviance < best.deviance + SURPRISE_COST and not (question.reopen or question.contest)):
         return [found]
     singly = yield from _contested(plain, plain.judged(()), question)
