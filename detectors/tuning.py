@@ -148,6 +148,15 @@ LATENCY_SD = 0.25
 # Derived, from peaks about a tenth of their latency wide: shares of power, and the lag that each spans.
 RESPONSE_WIDTHS = ((0.03, 0.03), (0.67, 0.09), (0.3, 0.3))
 
+# An amplifier's design
+
+# Derived: an eighth-order low-pass at 300 Hz delays the artefact by 2.7 ms, and so out of its bridge.
+UNBRIDGED_PULSE_MS = 2.0
+# Fitted, on filtered EEG with a response: over the artefact's area. With more, any design fits.
+MOST_AREA = 4.0
+# Derived: the rms of a response of 4 uV from peak to trough, which is allowed for until one has been fitted.
+ORDINARY_RESPONSE_UV = 1.5
+
 # Marking a peak
 
 # Fitted, on the real operation and simulations: the smoothing's edge times the latency, and the longest first
@@ -155,7 +164,9 @@ RESPONSE_WIDTHS = ((0.03, 0.03), (0.67, 0.09), (0.3, 0.3))
 SMOOTHING_HZ_MS, LONGEST_SWING = 6500, 0.5
 # Fitted, on the same: the share of the largest swing that the first must reach, by its sign.
 EXPECTED_SIGN_SHARE, OTHER_SIGN_SHARE = 0.70, 0.76
-# Fitted, on filtered responses in real EEG: shares of the largest wave.
+# Fitted, on filtered responses in real EEG: the noise, over the response, up to which a high-pass is undone.
+RESTORING_NOISE = 0.15
+# Fitted, on the same: shares of the largest wave.
 VISIBLE_WAVE, CLEAR_WAVE, LARGE_WAVE = 0.1, 0.25, 0.5
 # Derived, from the usual latencies: N20 comes 1.37 times as late as P14, and P25 1.24 times as late as N20.
 AFTER_FAR_FIELD, AFTER_MAIN_PEAK = 1.37, 1.24

@@ -1,7 +1,7 @@
 """Finding a lead's main peak, and following it afterwards."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,6 +56,13 @@ def find_peak(waveform: Waveform, lead: int, component: Component) -> Peak | Non
     At the cortex it starts the first large swing, unless that is a far field's. Below, it is the largest
     deflection, unless that is the cortex's.
     """
+    if waveform.restoring is not None and component.level == "cortical":
+        # A steep high-pass makes the second wave the larger, so the peak is chosen as it was before that.
+        restored_uv = waveform.mean_uv @ waveform.restoring
+        peak = find_peak(
+            replace(waveform, mean_uv=restored_uv, high_passed=False, restoring=None), lead, component
+        )
+        return peak and peak.followed(waveform, lead)
     times_ms = waveform.times_ms
     smoother = _smoother(waveform, component.typical_ms)
     trace = waveform.mean_uv[lead] @ smoother

@@ -29,14 +29,19 @@ from detectors.ringing.modes import OWN, Mode, Span, bridged_points, elapsed, os
 from detectors.ringing.poles import PoleKinds, mode_at, trial_poles
 from detectors.sweeps.filters import filter_matrix
 from detectors.sweeps.window import SweepWindow
-from detectors.tuning import LATENCY_SD, LIKELY_RATIO, MODE_COST, TOLD_COST
+from detectors.tuning import (
+    LATENCY_SD,
+    LIKELY_RATIO,
+    MODE_COST,
+    ORDINARY_RESPONSE_UV,
+    TOLD_COST,
+    UNBRIDGED_PULSE_MS,
+)
 
 _MOST_MODES = 10  # an eighth-order band-pass and two notches
 _RIVAL_MODES = 4
 _MOST_PATTERNS = 3  # across the leads: the artefact's, the response's and one to spare
 _RESPONSE_SIZES = 2.0 ** np.arange(-2, 14)  # over the noise of a point
-_ORDINARY_UV = 1.5  # a response's rms
-_PULSE_MS = 2.0  # a low-pass can push so much of the artefact out of the bridge
 _MODE_EFFORT_MS = 6.0
 _FREE = 1e4  # over the noise of a point
 
@@ -125,7 +130,7 @@ class Accounts:
         self._amplifier: Amplifier | None = None
         self._responses = self._whitened_responses()
         self._spent = 0.0  # the deviance that the amplifier has cost
-        self._artefact_uv_ms = artefact_uv_ms + _PULSE_MS * self._largest * noise_uv
+        self._artefact_uv_ms = artefact_uv_ms + UNBRIDGED_PULSE_MS * self._largest * noise_uv
 
     def _whitened_responses(self) -> list[tuple[Floats, Floats]]:
         """For each outline, its powers and their axes."""
@@ -168,7 +173,7 @@ class Accounts:
         if beside is None:
             usual_ms = self.window.component.typical_ms / 1.1
             apart = [abs(np.log(each.latency_ms / usual_ms)) + each.brief for each in self._outlines]
-            beside = Account((), int(np.argmin(apart)), _ORDINARY_UV / self._noise_uv, 0.0)
+            beside = Account((), int(np.argmin(apart)), ORDINARY_RESPONSE_UV / self._noise_uv, 0.0)
         design = beside.amplifier and beside.amplifier.design
         response = beside.size * response_shapes(self.window, self._outlines[beside.outline], design)
         whitening, data, _ = _with_noise(response @ self._whitening, self._whitening, self._data)

@@ -10,9 +10,9 @@ from detectors.ringing.designs import Design
 from detectors.ringing.effort import Work
 from detectors.ringing.modes import Span
 from detectors.sweeps.window import SweepWindow
+from detectors.tuning import MOST_AREA
 
-_LEAST_SHARES = Areas(1, 1e-3, 0.1, 0)  # of the brief part's area
-_MOST_AREA = 4.0  # over the artefact's. With more, a wrong design could take any shape
+_LEAST_SHARES = Areas(1, 1e-3, 0.1, 0)  # of the brief area, so that each can grow again
 _NEGLIGIBLE = 0.03  # of the noise of a point
 _LONGEST_MOVE = 0.5  # in logarithms
 
@@ -120,7 +120,7 @@ class Fitter:
             for each in ((solution.amplitudes**2).mean(axis=0), solution.determined)
         )
         areas = np.sqrt(powers / counts).clip(0.1, 10) * amplifier.areas_uv_ms
-        areas = np.minimum(areas, _MOST_AREA * self._artefact_uv_ms)
+        areas = np.minimum(areas, MOST_AREA * self._artefact_uv_ms)
         return Areas(*np.maximum(areas, np.multiply(_LEAST_SHARES, areas[0])).tolist())
 
 

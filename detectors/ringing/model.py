@@ -14,7 +14,7 @@ from detectors.ringing.modes import Mode, Span, bridged_points
 from detectors.sweeps.artefact import bridged_tails, quick_tails_ms, typical_eeg
 from detectors.sweeps.filters import flanked
 from detectors.sweeps.window import SweepWindow
-from detectors.tuning import BRIEF_TAIL_MS, RESPONSE_WIDTHS
+from detectors.tuning import BRIEF_TAIL_MS, RESPONSE_WIDTHS, RESTORING_NOISE
 
 _BLUNT_WIDTH = 0.13  # derived: a volley at 10 ms behind a low-pass of 300 Hz, over its latency
 _LATENCY_STEP = 1.28  # derived: no more than the flank of an outline
@@ -108,6 +108,15 @@ def response_shapes(window: SweepWindow, outline: Outline, design: Design | None
     variances, axes = np.linalg.eigh(np.outer(envelope, envelope) * likeness)
     kept = variances > 1e-4 * variances[-1]
     return np.pad((axes[:, kept] * variances[kept] ** 0.5).T, ((0, 0), (window.before, 0)))
+
+
+@lru_cache(maxsize=16)
+def restoring(window: SweepWindow, design: Design) -> Floats:
+    """The matrix that takes a response (points after the stimulus) back to before the amplifier's filters."""
+    outline = Outline(window.component.earliest_ms * _LATENCY_STEP)  # early, so that any response fits in it
+    before, after = (response_shapes(window, outline, each)[:, window.before :] for each in (None, design))
+    shares = np.linalg.solve(after @ after.T + RESTORING_NOISE**2 * np.eye(len(after)), after)
+    return np.asarray(shares.T @ before)
 
 
 def earlier_responses(window: SweepWindow, stimuli: Sequence[Span]) -> Floats:
