@@ -123,6 +123,8 @@ MODE_COST = 7.0
 SURPRISE_COST = 17.0
 # Derived: odds of 20 to 1, by which a response must beat the best account that ringing alone can give.
 TOLD_COST = 2 * LIKELY_RATIO
+# Derived: with less from each sweep, a baseline would take 1500 of them, which is more than are kept.
+MISFIT_COST_PER_SWEEP = 0.05
 # Derived: the sharpest pole of an eighth-order Butterworth filter has a Q of 2.6.
 SHARPEST_EDGE_Q = 3.0
 # Derived: the poles of a band-stop filter of 48-52 Hz lie this share of the mains frequency off it.
@@ -154,6 +156,8 @@ RESPONSE_WIDTHS = ((0.03, 0.03), (0.67, 0.09), (0.3, 0.3))
 UNBRIDGED_PULSE_MS = 2.0
 # Fitted, on filtered EEG with a response: over the artefact's area. With more, any design fits.
 MOST_AREA = 4.0
+# Derived: capacitors are commonly within 5% of their value, and so is an analog filter's pole.
+PART_TOLERANCE = 0.05
 # Derived: the rms of a response of 4 uV from peak to trough, which is allowed for until one has been fitted.
 ORDINARY_RESPONSE_UV = 1.5
 

@@ -168,6 +168,19 @@ class Accounts:
         picking = LIKELY_RATIO * (len(self._rest) - 1)  # the best of several mixtures flatters noise
         return best if best.deviance + TOLD_COST + picking < silent.deviance else None
 
+    def set_apart(self, account: Account) -> bool:
+        """Whether silence parts its response from ringing that the account may have failed to describe.
+
+        A wave shows none if it begins as early as any response could, nor a nerve volley that does not end.
+        """
+        outline, earliest_ms = (
+            self._outlines[account.outline],
+            max(self._outlines[0].onset_ms, self.window.artefact_ms),
+        )
+        return outline.onset_ms > 1.1 * earliest_ms and (
+            outline.brief or self.window.component.level != "peripheral"
+        )
+
     def fitter(self, beside: Account | None) -> Fitter:
         """One that allows for this account's response, or else for an ordinary one."""
         if beside is None:

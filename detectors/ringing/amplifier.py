@@ -10,7 +10,7 @@ from detectors.arrays import TINY, Complexes, Floats, Indices
 from detectors.ringing.designs import Design, Transfer
 from detectors.ringing.modes import OWN, POLE_ERROR, Mode, Span, edges_ms, elapsed, oscillation, oscillations
 from detectors.sweeps.window import SweepWindow
-from detectors.tuning import MODE_COST, SURPRISE_COST
+from detectors.tuning import MODE_COST, PART_TOLERANCE, SURPRISE_COST
 
 # The artefact is a mix of pulses, at these shares of the bridge, and of quick and slow tails.
 _PULSES_AT = np.array([-0.1, 0.05, 0.2, 0.35])
@@ -45,6 +45,11 @@ class Amplifier:
     @property
     def exact(self) -> bool:
         return not self.areas_uv_ms.slack
+
+    @property
+    def at_limit(self) -> bool:
+        """Its high-pass would go higher than any in use, so it stands in for some other filter."""
+        return bool(self.design.high_pass and self.design.high_pass.hz >= HIGHEST_HIGH_PASS_HZ)
 
     def cost(self, artefact_uv_ms: float) -> float:
         """The deviance that it must save: for each part, and for ringing more than the artefact explains."""
@@ -87,16 +92,18 @@ class Amplifier:
         tied = _tied(transfer, window, waves[:, sides].swapaxes(0, 1))
         # Each mode by itself, at the largest size that a pulse within the bridge could give it.
         waves *= np.abs(transfer.shares * np.exp(transfer.poles * window.artefact_ms / 2))[:, None, None]
-        others = np.delete(waves, sides, axis=1).reshape(-1, len(window.times_ms))
+        alone = waves[:, sides]
+        loose = np.concatenate(
+            [alone, alone * np.abs(transfer.poles)[:, None, None] * elapsed_ms[sides]], axis=1
+        )
+        # A low-pass rings for too few points to prove itself exact, and its misfit would pass for a volley.
+        of_low_pass = np.abs(transfer.poles) > 2e-3 * np.pi * LOWEST_LOW_PASS_HZ * 0.9
         groups = [
-            tied[: -len(_SLOW_TAILS_MS)],
+            np.vstack([tied[: -len(_SLOW_TAILS_MS)], PART_TOLERANCE * _real_rows(loose[of_low_pass])]),
             tied[-len(_SLOW_TAILS_MS) :],
-            np.vstack([others.real, others.imag]),
+            _real_rows(np.delete(waves, sides, axis=1)),
+            _real_rows(loose[: 0 if self.exact else None]),
         ]
-        if not self.exact:
-            turned = waves[:, sides] * np.abs(transfer.poles)[:, None, None] * elapsed_ms[sides]
-            slack = np.concatenate([waves[:, sides], turned]).reshape(-1, len(window.times_ms))
-            groups.append(np.vstack([slack.real, slack.imag]))
         kinds = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
         return np.vstack(groups) * np.array(self.areas_uv_ms)[kinds, None], kinds
 
@@ -143,6 +150,11 @@ def _tied(transfer: Transfer, window: SweepWindow, waves: Complexes) -> Floats:
     sizes *= np.exp(end_ms * poles)
     rows[len(_PULSES_AT) :] += (sizes[:, None] * oscillation(poles[:, None], window.times_ms - end_ms)).real
     return rows
+
+
+def _real_rows(waves: Complexes) -> Floats:
+    rows = waves.reshape(-1, waves.shape[-1])
+    return np.vstack([rows.real, rows.imag])
 
 
 def _point_means(poles: Complexes, window: SweepWindow) -> Complexes:

@@ -10,7 +10,7 @@ from detectors.ringing.designs import Design
 from detectors.ringing.effort import Work
 from detectors.ringing.modes import Span
 from detectors.sweeps.window import SweepWindow
-from detectors.tuning import MOST_AREA
+from detectors.tuning import MOST_AREA, PART_TOLERANCE
 
 _LEAST_SHARES = Areas(1, 1e-3, 0.1, 0)  # of the brief area, so that each can grow again
 _NEGLIGIBLE = 0.03  # of the noise of a point
@@ -121,6 +121,7 @@ class Fitter:
         )
         areas = np.sqrt(powers / counts).clip(0.1, 10) * amplifier.areas_uv_ms
         areas = np.minimum(areas, MOST_AREA * self._artefact_uv_ms)
+        areas[-1] = min(areas[-1], PART_TOLERANCE * areas[0])  # more slack makes it another design
         return Areas(*np.maximum(areas, np.multiply(_LEAST_SHARES, areas[0])).tolist())
 
 

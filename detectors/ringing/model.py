@@ -31,6 +31,10 @@ class Outline:
     brief: bool = False  # a volley that is soon over; otherwise later waves may follow
     blunt: bool = False  # a low-pass filter has rounded it
 
+    @property
+    def onset_ms(self) -> float:
+        return 0.6 * self.latency_ms
+
 
 @dataclass(frozen=True)
 class Ringing:
@@ -100,7 +104,7 @@ def response_shapes(window: SweepWindow, outline: Outline, design: Design | None
         return through(design, response_shapes(window, outline), window)
     times_ms, latency_ms = window.response_times_ms, outline.latency_ms
     envelope = flanked(
-        times_ms, 0.6 * latency_ms, 1.6 * latency_ms if outline.brief else np.inf, 0.3 * latency_ms
+        times_ms, outline.onset_ms, 1.6 * latency_ms if outline.brief else np.inf, 0.3 * latency_ms
     )
     apart = np.subtract.outer(times_ms, times_ms) / latency_ms
     widths = ((1.0, _BLUNT_WIDTH),) if outline.blunt else RESPONSE_WIDTHS

@@ -22,9 +22,9 @@ _NOTCH_QS = (2.5, 7.0, 20.0)
 _STEPS = 4  # of tuning, for a design that may not be the last
 
 
-def recognised(fitter: Fitter, known: Amplifier | None, hints: Sequence[Mode]) -> Work[Amplifier]:
+def recognised(fitter: Fitter, hints: Sequence[Mode]) -> Work[Amplifier]:
     """Sought among all designs. `hints` are modes that were found singly, which may lie at the corners."""
-    fits = [(yield from fitter.tuned(known, _STEPS))] if known else []
+    fits = []
     for zero_phase, order in product((False, True), _ROUGH_ORDERS):
         fits.append((yield from _roughly(fitter, zero_phase, order, hints)))
     fit = yield from _climbed(fitter, better(*fits))

@@ -13,7 +13,7 @@ from detectors.ringing.effort import Work
 from detectors.ringing.model import Ringing
 from detectors.ringing.modes import Mode
 from detectors.ringing.recognition import improved, recognised
-from detectors.tuning import SURPRISE_COST, TOLD_COST
+from detectors.tuning import MISFIT_COST_PER_SWEEP, SURPRISE_COST, TOLD_COST
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class Question:
     """What is asked of a search."""
 
     contest: bool  # the response must prove itself against ringing alone
+    sweeps: int = 0  # in the averages
     assume_notch: bool = False  # an amplifier that rings has one, unless the averages disprove it
     reopen: bool = False  # there are so many more sweeps than before that another design may now be likelier
     by_design: bool = True
@@ -51,18 +52,37 @@ def find_ringing(plain: Accounts, known: Ringing | None, question: Question) -> 
     else:
         contests = yield from _after_modes(plain, old, none, question)
     best = likeliest(*(each.best for each in contests))
-    response = best.size > 0 and best.deviance + TOLD_COST < min(each.rival_deviance for each in contests)
+    response = question.contest and _told(plain, best, old, contests, question.sweeps)
     if not (best.modes or best.amplifier) or best.deviance + SURPRISE_COST > none.deviance:
         return Finding(None, response)
     margin = TOLD_COST if best.amplifier else SURPRISE_COST
     if known and known.stimuli == plain.stimuli and old.deviance < best.deviance + margin:
         best = old
-    if question.contest and not response and _nearly_silent(plain, best) and (shown := plain.beyond(best)):
+    # Not beside a large wave that may be ringing, since that would go into the baseline with it.
+    may_look = (
+        question.contest and not response and _silent(plain, best).deviance < best.deviance + SURPRISE_COST
+    )
+    if may_look and (shown := plain.beyond(best)):
         response, best = True, replace(best, outline=shown.outline, size=shown.size)
     modes = plain.kinds.with_fundamental(plain.kinds.with_notches_alike(best.modes))
     if question.assume_notch and (notch := _hidden_notch(plain, best, modes)):
         modes = (*modes, notch)
     return Finding(plain.ringing(replace(best, modes=modes)), response)
+
+
+def _told(plain: Accounts, best: Account, old: Account, contests: list[_Contest], sweeps: int) -> bool:
+    """Whether the response beats every account of ringing alone, the last search's among them."""
+    rivals = [_silent(plain, each).deviance for each in (best, old)]
+    lead = min(*rivals, *(each.rival_deviance for each in contests)) - best.deviance
+    if not any(each.best.modes or each.best.amplifier for each in contests):
+        return lead > TOLD_COST
+    # What an account misses is the same in every sweep, so it gathers proof as a faint response would.
+    misfit = MISFIT_COST_PER_SWEEP * sweeps
+    return (
+        lead > TOLD_COST + misfit
+        and plain.set_apart(best)
+        and not (best.amplifier and best.amplifier.at_limit)
+    )
 
 
 def _after_modes(plain: Accounts, old: Account, none: Account, question: Question) -> Work[list[_Contest]]:
@@ -73,7 +93,7 @@ def _after_modes(plain: Accounts, old: Account, none: Account, question: Questio
     serves = old.modes and old.deviance < singly.best.deviance + SURPRISE_COST
     if not (question.by_design and singly.best.modes) or (serves and not question.reopen):
         return [singly]
-    amplifier = yield from recognised(plain.fitter(None), None, singly.best.modes)
+    amplifier = yield from recognised(plain.fitter(None), singly.best.modes)
     return [singly, (yield from _behind(plain, amplifier, question))]
 
 
@@ -90,7 +110,7 @@ def _after_design(
     singly = yield from _contested(plain, plain.judged(()), question)
     if best.deviance < singly.best.deviance and not question.reopen:
         return [singly, found]
-    amplifier = yield from recognised(plain.fitter(None), amplifier, singly.best.modes)
+    amplifier = yield from recognised(plain.fitter(None), singly.best.modes)
     return [singly, found, (yield from _behind(plain, amplifier, question))]
 
 
@@ -115,10 +135,8 @@ def _behind(plain: Accounts, amplifier: Amplifier, question: Question) -> Work[_
     return replace(found, rival_deviance=min(found.rival_deviance, silent.deviance))
 
 
-def _nearly_silent(plain: Accounts, account: Account) -> bool:
-    """Otherwise a large wave is left that may be ringing, and would go into the baseline."""
-    silent = plain.behind(account.amplifier).judged(account.modes, silent=True)
-    return silent.deviance < account.deviance + SURPRISE_COST
+def _silent(plain: Accounts, account: Account) -> Account:
+    return plain.behind(account.amplifier).judged(account.modes, silent=True)
 
 
 def _hidden_notch(plain: Accounts, account: Account, modes: tuple[Mode, ...]) -> Mode | None:

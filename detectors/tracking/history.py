@@ -104,7 +104,7 @@ class SweepHistory:
         accounts = Accounts(np.vstack(rows), noise_uv, covariance, self._window, spans, self.artefact.uv_ms)
         if reopen := len(self) >= _REOPENING_GROWTH * self._reopened_at:
             self._reopened_at = len(self)
-        question = Question(contest, not self.whitener.humming.any(), reopen)
+        question = Question(contest, int(averages[0].counts.max()), not self.whitener.humming.any(), reopen)
         return (yield from find_ringing(accounts, self.ringing, question))
 
     def ignore(self, ringing: Ringing | None) -> Floats:

@@ -108,6 +108,9 @@ class Recorded:
             stimuli = tuple(each for each in self._stimuli if start <= each.sample < self._done)
             block = Block(start, self._samples[:, start : self._done], stimuli)
             self.events += [event.to_dict() for event in self.monitor.process(block)]
+            assert (
+                not self.monitor.take_errors()
+            )  # a crash shows as a blind limb, which may be a right answer
         return self
 
     def find(self, event_type, **wanted):

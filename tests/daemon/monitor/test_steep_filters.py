@@ -1,0 +1,98 @@
+"""Filters with so many poles that, fitted one by one, they could take a response's shape or leave one."""
+
+import pytest
+
+from detectors.ringing.fitting import Fitter
+from tests.support.amplified import Recorded, amplifier, built, chebyshev, windowed_sinc
+
+slow = pytest.mark.slow
+NOTCHES_HZ = [50, 100, 150]
+VOLLEY = {"nerve": "tibial", "levels": ["peripheral"]}
+TOLD = [
+    pytest.param(
+        VOLLEY | {"filters": amplifier((30, 800), 4), "rate_hz": 2000, "mains_hz": 60, "seed": 5034},
+        id="volley at 2 kHz",
+    ),
+    pytest.param(
+        VOLLEY
+        | {
+            "filters": amplifier((20, 500), 4, notches_hz=NOTCHES_HZ, q=5, zero_phase=True),
+            "artefact_uv": 2000,
+        },
+        id="volley behind zero-phase notches",
+        marks=slow,
+    ),
+    pytest.param(
+        {
+            "filters": amplifier((20, 3000), 8, notches_hz=NOTCHES_HZ, q=30),
+            "artefact_uv": -2000,
+            "rate_hz": 10_000,
+            "shares": [(0.5, 1)],
+        },
+        id="weak N20 behind notches",
+        marks=slow,
+    ),
+    pytest.param({"filters": windowed_sinc((30, 500))}, id="no poles", marks=slow),
+]
+
+
+@pytest.mark.parametrize("room", TOLD)
+def test_the_right_peak_is_watched_and_its_loss_alarms(room):
+    case = Recorded(80, lost_s=56, **room).run()
+    (lead,) = [event for event in case.find("baseline") if event["t"] < 56][-1]["leads"].values()
+    assert lead["latency_ms"] == pytest.approx(case.peak_ms, rel=0.08)
+    alarms = case.find("alarm")
+    assert alarms and min(alarm["t"] for alarm in alarms) > 56
+    assert {alarm["condition"] for alarm in alarms} <= {"amplitude_drop", "response_lost"}
+
+
+@slow
+def test_a_low_pass_of_inexact_parts_does_not_hide_a_loss():
+    room = {"levels": ["peripheral"], "rate_hz": 2000, "mains_hz": 60, "seed": 6047}
+    case = Recorded(110, lost_s=90, filters=amplifier((30, 300), 6, built), **room).run()
+    assert case.find("alarm")[0]["t"] > 90 and case.find("limb")[-1]["state"] == "alarm"
+
+
+@slow
+@pytest.mark.parametrize(
+    "room",
+    [
+        {
+            "levels": ["peripheral"],
+            "filters": amplifier((20, 500), 8),
+            "artefact_uv": -600,
+            "rate_hz": 20_000,
+            "seed": 5054,
+        },
+        VOLLEY | {"filters": amplifier((30, 300), 8, chebyshev), "artefact_uv": 150, "rate_hz": 10_000},
+        VOLLEY
+        | {"filters": amplifier((100, 800), 8, chebyshev, NOTCHES_HZ), "artefact_uv": 150, "rate_hz": 2000},
+        {
+            "filters": amplifier((20, 300), 6, chebyshev, NOTCHES_HZ, 5),
+            "artefact_uv": -150,
+            "rate_hz": 20_000,
+        },
+    ],
+)
+def test_what_the_best_fit_leaves_over_is_no_baseline(room):
+    case = Recorded(160, lost_s=0, **room).run()
+    assert not case.find("baseline") and case.find("limb")[-1]["state"] == "blind"
+    assert case.find("alarm", condition="ringing")
+
+
+@slow
+def test_a_response_with_another_field_than_the_artefact_does_not_wait_for_it():
+    def first_baseline_s(**room):
+        return Recorded(130, "tibial", shares=[(0.14, 1), (-0.14, 1)], **room).run().find("baseline")[0]["t"]
+
+    quiet_s = first_baseline_s(artefact_uv=0, filters=amplifier((30, 500)))
+    assert first_baseline_s(filters=amplifier((30, 500))) < 1.3 * quiet_s
+
+
+def test_the_search_for_a_design_is_spread_over_the_signal(monkeypatch):
+    """In one piece it would stall the loop for long enough to disarm the stimulator."""
+    case, fits, usual = Recorded(16, filters=amplifier((30, 300), 4, notches_hz=[50])), [], Fitter.usual
+    monkeypatch.setattr(Fitter, "usual", lambda *given: fits.append(second) or usual(*given))
+    for second in range(1, 17):
+        case.run(second)
+    assert len(fits) > 200 and max(map(fits.count, set(fits))) < 0.7 * len(fits)
