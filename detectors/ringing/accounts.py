@@ -13,10 +13,10 @@ from functools import lru_cache
 import numpy as np
 
 from detectors.arrays import TINY, Complexes, Floats
-from detectors.change.template import response_band
 from detectors.ringing.amplifier import Amplifier
 from detectors.ringing.effort import Work
 from detectors.ringing.fitting import Fitter
+from detectors.ringing.mixtures import likeliest_mixture, split_mixtures
 from detectors.ringing.model import (
     OTHER_RESPONSE_UV,
     Ringing,
@@ -27,7 +27,6 @@ from detectors.ringing.model import (
 )
 from detectors.ringing.modes import OWN, Mode, Span, bridged_points, elapsed, oscillation
 from detectors.ringing.poles import PoleKinds, mode_at, trial_poles
-from detectors.sweeps.filters import filter_matrix
 from detectors.sweeps.window import SweepWindow
 from detectors.tuning import (
     LATENCY_SD,
@@ -40,7 +39,6 @@ from detectors.tuning import (
 
 _MOST_MODES = 10  # an eighth-order band-pass and two notches
 _RIVAL_MODES = 4
-_MOST_PATTERNS = 3  # across the leads: the artefact's, the response's and one to spare
 _RESPONSE_SIZES = 2.0 ** np.arange(-2, 14)  # over the noise of a point
 _MODE_EFFORT_MS = 6.0
 _FREE = 1e4  # over the noise of a point
@@ -68,22 +66,6 @@ def _trial_shapes(window: SweepWindow, stimuli: tuple[Span, ...]) -> Floats:
     sides = elapsed_ms[[len(stimuli) + own, len(stimuli) + own + 1, *range(own, len(stimuli))]]
     waves = oscillation(trial_poles(window)[:, None], sides[:, None])
     return np.stack([waves.real, waves.imag], axis=2).astype(np.float32)
-
-
-def _mixtures(whitened: Floats, window: SweepWindow) -> tuple[Floats, Floats]:
-    """Of the averages (n, points): the few that hold more than noise, or else the likeliest; and the rest."""
-    _, strengths, patterns = np.linalg.svd(whitened, full_matrices=False)
-    chance = sum(np.sqrt(whitened.shape))  # the largest singular value of noise alone
-    if count := min(int((strengths > 1.1 * chance).sum()), _MOST_PATTERNS):
-        mixtures = strengths[:, None] * patterns
-        return mixtures[:count], mixtures[count:]
-    return _likeliest_mixture(whitened, window), whitened[:0]
-
-
-def _likeliest_mixture(whitened: Floats, window: SweepWindow) -> Floats:
-    """Anything weak shows better after the stimulus and in the response's band, where there is less noise."""
-    band = filter_matrix(window.after, window.rate_hz, response_band(window.component.typical_ms))
-    return np.asarray(np.linalg.svd(whitened[:, window.before :] @ band)[0][:, :1].T @ whitened)
 
 
 def _with_noise(shapes: Floats, whitening: Floats, data: Floats) -> tuple[Floats, Floats, float]:
@@ -124,7 +106,7 @@ class Accounts:
         earlier = min(float(np.abs(left).max()) / 2, 2 * OTHER_RESPONSE_UV / noise_uv)
         total = covariance + nuisance.T @ nuisance + earlier**2 * earlier_responses(window, stimuli)
         self._whitening: Floats = np.linalg.inv(np.linalg.cholesky(total)).T
-        self._data, self._rest = _mixtures(averages @ self._whitening, window)
+        self._data, self._rest = split_mixtures(averages @ self._whitening, window)
         self._trial_costs = np.array([self.kinds.cost(pole) for pole in trial_poles(window).tolist()])
         self._outlines = outlines(window)
         self._amplifier: Amplifier | None = None
@@ -162,7 +144,7 @@ class Accounts:
         if not len(self._rest):
             return None
         other = copy(self)
-        other._data = _likeliest_mixture(self._rest, self.window)
+        other._data = likeliest_mixture(self._rest, self.window)
         other = other.behind(account.amplifier)
         best, silent = other.judged(account.modes), other.judged(account.modes, silent=True)
         picking = LIKELY_RATIO * (len(self._rest) - 1)  # the best of several mixtures flatters noise

@@ -48,8 +48,9 @@ class Amplifier:
 
     @property
     def at_limit(self) -> bool:
-        """Its high-pass would go higher than any in use, so it stands in for some other filter."""
-        return bool(self.design.high_pass and self.design.high_pass.hz >= HIGHEST_HIGH_PASS_HZ)
+        """Its high-pass is steep and would go higher than any in use, so it stands for something else."""
+        edge = self.design.high_pass
+        return bool(edge and edge.order > 2 and edge.hz >= HIGHEST_HIGH_PASS_HZ)
 
     def cost(self, artefact_uv_ms: float) -> float:
         """The deviance that it must save: for each part, and for ringing more than the artefact explains."""
@@ -141,7 +142,7 @@ def _tied(transfer: Transfer, window: SweepWindow, waves: Complexes) -> Floats:
     rows = np.zeros((len(_PULSES_AT) + len(_TAILS_MS), len(window.times_ms)))
     for side, sign, edge_ms in zip(waves, (1, -1), (end_ms, start_ms), strict=False):
         poles = sign * transfer.poles
-        pulses = np.exp(np.outer(edge_ms - _PULSES_AT * window.artefact_ms, poles))
+        pulses = np.exp(np.outer(edge_ms - np.maximum(_PULSES_AT * window.artefact_ms, start_ms), poles))
         tails = (1 - kept) / (1 - kept * np.exp(-poles / transfer.per_ms)) * np.exp(edge_ms * poles)
         rows += (np.vstack([pulses, tails]) * transfer.shares * _point_means(poles, window) @ side).real
     # A tail passes the filters as well as it sets them ringing.

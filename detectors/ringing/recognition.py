@@ -62,7 +62,7 @@ def _roughly(fitter: Fitter, zero_phase: bool, order: int, hints: Sequence[Mode]
 def _with_part_anew(fitter: Fitter, fit: Fit, part: _Part, hints: Sequence[Mode]) -> Work[Fit]:
     design = fit.amplifier.design if part == "notches" else replace(fit.amplifier.design, one_band=False)
     for order in (1,) if part == "notches" else _ROUGH_ORDERS:
-        rough = yield from _untuned_best(fitter, _choices(fitter, design, part, order, hints))
+        rough = yield from _untuned_best(fitter, _choices(fitter, design, part, order, hints) or [design])
         fit = better(fit, (yield from fitter.tuned(rough.amplifier, _STEPS, fit.deviance)))
     return fit
 

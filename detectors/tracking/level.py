@@ -16,13 +16,12 @@ from detectors.measures.peaks import Peak, find_peak
 from detectors.measures.waveform import waveform_of
 from detectors.presence.verdict import MIN_SWEEPS as PRESENCE_MIN_SWEEPS
 from detectors.presence.verdict import PresenceTest, Verdict
-from detectors.ringing.effort import Allowance, Work
 from detectors.ringing.model import Ringing
-from detectors.ringing.search import Finding
 from detectors.sweeps.averaging import Average
 from detectors.sweeps.filters import Band
 from detectors.sweeps.window import SweepWindow
 from detectors.tracking.baseline import Baseline
+from detectors.tracking.contest import RingingSearches
 from detectors.tracking.history import CAPACITY, NOISE_SWEEPS, SweepHistory
 from detectors.tracking.matching import Matcher
 from detectors.tracking.reading import Reading
@@ -30,7 +29,6 @@ from detectors.tracking.refinement import Refinement
 
 _REFINE_EVERY_S = 30.0
 _STALE_S = 20.0
-_SEARCH_MS = 300.0  # of work on the ringing in one review
 _LEAST_SHOWN_SWEEPS = 8
 _RUNNING_INFORMATION = 150.0
 _RUNNING_SWEEPS = (48, 600)
@@ -57,7 +55,7 @@ class LevelTracker:
         self._whitener = self._history.whitener
         self._presence = PresenceTest(window, lead_count, settings.alpha, CAPACITY)
         self._matcher = Matcher(window, self._whitener, lead_count)
-        self._noise_known, self._allowance = False, Allowance()
+        self._noise_known = False
         self._added_s = self._resumed_s = self._period_s = self._baseline_information = 0.0
         self._shares: deque[tuple[float, float]] = deque(maxlen=256)
         self._template: Template | None = None
@@ -68,8 +66,7 @@ class LevelTracker:
         """Forgets the sweeps so far, and goes on with a known baseline or learns a new one."""
         self._history.clear()
         self._presence.clear()
-        self._search: Work[Finding] | None = None
-        self._told, self._contested_sweeps = baseline is not None, 0  # the response, from ringing
+        self._searches = RingingSearches(self._history, told=baseline is not None)
         if baseline and baseline.average.ringing:
             self._history.ignore(baseline.average.ringing)
         self._retry_after_sweeps = tuning.BASELINE_SWEEPS
@@ -102,7 +99,7 @@ class LevelTracker:
         whitened, weights = self._history.add(sweep_uv, fit, neighbours)
         self._presence.add(whitened * weights[:, None])
         self._refinement.pending += 1
-        self._contested_sweeps += 1
+        self._searches.sweeps_since += 1
         share = 1.0
         if self._template and self._noise_known:
             score = self._template.score(whitened, weights * self._whitener.fitted)
@@ -138,10 +135,11 @@ class LevelTracker:
             self._history.fit_noise(band_variances)
             self._learn_correlation()
             if self.baseline:
-                self._seek_ringing(self.baseline.average, self.average(self._steady_count(CAPACITY)))
+                averages = self.baseline.average, self.average(self._steady_count(CAPACITY))
+                self._searches.begin(averages, self._matcher.correlation, contest=False)
         # The limb is judged by its highest level, which therefore does not wait for its turn.
-        self._allowance = Allowance(_SEARCH_MS if its_turn or self._settings.highest else _SEARCH_MS / 10)
-        rings_anew = self._search_on()
+        self._searches.begin_review(its_turn or self._settings.highest)
+        rings_anew = self._rings_anew()
         if refitted or rings_anew:
             self._adopt(self.baseline)
         # If the response may have fallen since, a new baseline would be the injured one.
@@ -152,16 +150,12 @@ class LevelTracker:
             self._catch_up()
         verdict = self._presence.look(self._steady_count(CAPACITY))
         if self.baseline is None:
-            due = verdict.present and (2 if self._told else 8) * self._contested_sweeps >= len(self._history)
-            if (
-                due
-                and self._noise_known
-                and self._seek_ringing(self._strongest_average())
-                and self._search_on()
-            ):
+            due = verdict.present and self._noise_known and self._searches.contest_due
+            if due and self._contested(self._strongest_average()):
                 verdict = self._presence.look(CAPACITY)
-            verdict = replace(verdict, present=verdict.present and self._told)
-            if verdict.present and not self._search and self._refinement.pending >= self._retry_after_sweeps:
+            verdict = replace(verdict, present=verdict.present and self._searches.told)
+            ripe = self._refinement.pending >= self._retry_after_sweeps
+            if verdict.present and ripe and not self._searches.under_way:
                 self._establish(time_s)
         elif earlier := self._refinement.withdrawn():
             self._adopt(self._remarked(self.baseline, earlier, keep_marks=True))
@@ -184,19 +178,14 @@ class LevelTracker:
             return False
         return self._baseline_information < tuning.BASELINE_INFORMATION / 2
 
-    def _seek_ringing(self, *averages: Average) -> bool:
-        """Begins a search, unless one is under way. Without a baseline, it contests the response."""
-        if self._search:
-            return False
-        self._search = self._history.seek_ringing(averages, self._matcher.correlation, not self.baseline)
-        return True
+    def _contested(self, average: Average) -> bool:
+        """Sets the response against ringing alone. True if that ends at once, and the ringing is news."""
+        self._searches.begin([average], self._matcher.correlation, contest=True)
+        return self._rings_anew()
 
-    def _search_on(self) -> bool:
-        """Whether the search has now ended, and with other ringing than was known."""
-        if not (self._search and (finding := self._allowance.spent_on(self._search))):
-            return False
-        self._search, self._told, self._contested_sweeps = None, bool(self.baseline) or finding.response, 0
-        if finding.ringing == self.ringing:
+    def _rings_anew(self) -> bool:
+        """Goes on with the search, and takes up what it has found."""
+        if not (finding := self._searches.go_on()) or finding.ringing == self.ringing:
             return False
         self._presence.replace(self._history.ignore(finding.ringing))
         self._learn_correlation()
@@ -227,7 +216,7 @@ class LevelTracker:
         waveform = waveform_of(self.average(count), self.window, self.band)
         if not self.baseline:
             leads = range(len(waveform.mean_uv))
-            present = self._presence.present and self._told
+            present = self._presence.present and self._searches.told
             found = [present and find_peak(waveform, i, self.window.component) for i in leads]
             return Reading(waveform, tuple(peak or None for peak in found))
         # Nothing from before a long spell without sweeps may pass for the present size.
@@ -297,13 +286,13 @@ class LevelTracker:
         peaks = self._matcher.clear_peaks(average, self.band)
         template = self._matcher.template(average, peaks)
         replicated = self._matcher.replicates(average, template)
-        if replicated and self._contested_sweeps and self._seek_ringing(average):
-            if self._search_on() and self._told:
+        if replicated and self._searches.sweeps_since:
+            if self._contested(average) and self._searches.told:
                 self._establish(time_s)  # again, without the ringing
                 return
-            if self._search:
+            if self._searches.under_way:
                 return
-        if replicated and self._told:
+        if replicated and self._searches.told:
             self._adopt(Baseline(average, peaks, time_s))
             self._refined_s = time_s
         # Information grows with the sweeps, so it is known about how many more are needed.
