@@ -214,7 +214,7 @@ class Accounts:
             changes += (np.log(self._outlines[outline].latency_ms / usual_ms) / LATENCY_SD) ** 2
             if deviance + changes.min() < best.deviance:
                 size = float(_RESPONSE_SIZES[changes.argmin()])
-                best = Account(modes, outline, size, deviance + changes.min(), self._amplifier)
+                best = Account(modes, outline, size, deviance + float(changes.min()), self._amplifier)
         return best
 
     def _beside(self, account: Account) -> tuple[Floats, Floats]:
