@@ -1,5 +1,6 @@
 """A recording made with scipy alone, independent of the simulator, and the monitor's events on it."""
 
+import json
 from itertools import product
 
 import numpy as np
@@ -107,7 +108,7 @@ class Recorded:
             start, self._done = self._done, self._done + length
             stimuli = tuple(each for each in self._stimuli if start <= each.sample < self._done)
             block = Block(start, self._samples[:, start : self._done], stimuli)
-            self.events += [event.to_dict() for event in self.monitor.process(block)]
+            self.events += [json.loads(json.dumps(event.to_dict())) for event in self.monitor.process(block)]
             assert (
                 not self.monitor.take_errors()
             )  # a crash shows as a blind limb, which may be a right answer
