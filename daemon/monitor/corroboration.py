@@ -18,8 +18,11 @@ class Corroboration:
     def __init__(self, levels: Sequence[LevelMonitor]) -> None:
         self._levels, self._top = levels, levels[-1]
         self._accepted: set[Level] = set()  # lower levels whose fall stands as an injury until it is over
+        self._told: set[Level] = set()  # whose fall was told while the highest had no baseline to wait for
 
     def update(self, now_s: float) -> None:
+        fallen = {level.level for level in self._levels[:-1] if level.findings.amplitude}
+        self._told = fallen & self._told if self._top.baseline else fallen
         self._accepted = {
             level.level
             for level in self._levels[:-1]
@@ -38,11 +41,13 @@ class Corroboration:
 
     def findings(self, level: LevelMonitor, now_s: float) -> Findings:
         """The level's findings, without a fall that is contradicted or still waits for the highest level."""
-        if self._in_doubt(level, now_s):
+        # What has been told is taken back only on proof: a wait would show a dead nerve as healthy.
+        if self.contradicted(level, now_s) if level.level in self._told else self._in_doubt(level, now_s):
             return replace(level.findings, fall=Fall.NONE, amplitude=None)
         return replace(level.findings, amplitude=level.stated_fall)
 
     def _in_doubt(self, level: LevelMonitor, now_s: float) -> bool:
+        """Whether the highest level contradicts its fall, or may yet."""
         fall = level.findings.amplitude
         if level is self._top or fall is None or not self._top.baseline or level.level in self._accepted:
             return False
