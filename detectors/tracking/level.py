@@ -9,7 +9,7 @@ import numpy as np
 from detectors import tuning
 from detectors.arrays import TINY, Flags, Floats
 from detectors.change.combination import lead_correlation
-from detectors.change.findings import Criteria, Findings
+from detectors.change.findings import Criteria, Fall, Findings
 from detectors.change.sequential import ChangeDetector
 from detectors.change.template import Template
 from detectors.measures.peaks import Peak, find_peak
@@ -75,7 +75,7 @@ class LevelTracker:
         self.changes = ChangeDetector(
             self._settings.criteria,
             self._still_large,
-            lambda count: self._presence.look(count).present,
+            lambda count: self._look(count).present,
         )
         self.changes.findings = findings or Findings()
         self._refinement = Refinement(self.changes)
@@ -148,7 +148,7 @@ class LevelTracker:
             return None
         if refitted:
             self._catch_up()
-        verdict = self._presence.look(self._steady_count(CAPACITY))
+        verdict = self._look(self._steady_count(CAPACITY))
         if self.baseline is None:
             due = verdict.present and self._noise_known and self._searches.contest_due
             if due and self._contested(self._strongest_average()):
@@ -161,6 +161,15 @@ class LevelTracker:
             self._adopt(self._remarked(self.baseline, earlier, keep_marks=True))
         elif its_turn and not self.baseline.settled and time_s >= self._refined_s + _REFINE_EVERY_S:
             self._refine(self.baseline, time_s)
+        return verdict
+
+    def _look(self, count: int) -> Verdict:
+        """What is left of ringing is coherent too, so beside it the baseline's own shape must be seen."""
+        verdict = self._presence.look(count)
+        if verdict.present and self.ringing and self.baseline and (change := self.changes.latest(count)):
+            enough = change.sweep_count >= count / 2 and change.gain_sd < 1 / (2 * tuning.SURE_SD)
+            gone = self.changes.findings.fall is Fall.LOST or (enough and change.gain <= tuning.LOST_GAIN)
+            return replace(verdict, present=not gone)
         return verdict
 
     def note_artefact(self, unbridged_uv: Floats) -> None:

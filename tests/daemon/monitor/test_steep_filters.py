@@ -1,6 +1,8 @@
 """Filters with so many poles that, fitted one by one, they could take a response's shape or leave one."""
 
+import numpy as np
 import pytest
+from scipy import signal
 
 from detectors.ringing.fitting import Fitter
 from tests.support.amplified import Recorded, amplifier, built, chebyshev, windowed_sinc
@@ -96,3 +98,13 @@ def test_the_search_for_a_design_is_spread_over_the_signal(monkeypatch):
     for second in range(1, 17):
         case.run(second)
     assert len(fits) > 200 and max(map(fits.count, set(fits))) < 0.7 * len(fits)
+
+
+def test_what_is_left_of_ringing_does_not_stay_present_after_a_loss():
+    def with_late_ripple(samples, rate_hz):
+        ms = np.arange(rate_hz // 10) * 1000 / rate_hz
+        taps = 5 / rate_hz * np.exp(-0.5 * ((ms - 46) / 2) ** 2) * np.sin(ms) + (ms == 0)
+        return amplifier((30, 500))(signal.fftconvolve(samples, taps)[: len(samples)], rate_hz)
+
+    case = Recorded(64, lost_s=30, filters=with_late_ripple).run()
+    assert case.find("alarm", condition="response_lost") and not case.find("detection")[-1]["present"]
