@@ -13,6 +13,7 @@ RINGING = [
     pytest.param(
         {"artefact_uv": -2000, "filters": amplifier((20, 500), 4, zero_phase=True), "mains_hz": 60},
         id="zero-phase",
+        marks=slow,
     ),
     pytest.param(
         {"nerve": "tibial", "artefact_uv": 2000, "filters": amplifier((30, 500), 8)}, id="order 8", marks=slow

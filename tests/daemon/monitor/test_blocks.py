@@ -42,6 +42,7 @@ def in_one_block():
     return events_of([0, SECONDS * RATE_HZ])
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.sets(st.integers(1, SECONDS * RATE_HZ - 1), max_size=200), st.integers(-2, 8))
 def test_any_split_gives_the_same_events(cuts, from_stimulus):

@@ -39,6 +39,7 @@ def test_what_no_mode_describes_is_cancelled_across_the_leads():
     assert_loss_seen(36, 24, shares=SCALP, filters=echoing)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_narrow_notch_does_not_hide_behind_a_steep_high_pass(seed):
     filters = amplifier((30, 300), 4, notches_hz=[50], q=30)
@@ -49,6 +50,7 @@ def test_an_artefact_that_begins_before_the_bridge_does_not_echo_into_the_respon
     assert_loss_seen(90, 60, shares=[(0.5, 1)], marks_ms=[0.6], artefact_uv=300)
 
 
+@pytest.mark.slow
 def test_the_next_wave_of_a_ringing_volley_is_no_slowing():
     filters = amplifier((30, 500), 4, notches_hz=[50, 100, 150], q=5)
     case = Recorded(60, "tibial", ["peripheral"], artefact_uv=-300, filters=filters, seed=8).run()

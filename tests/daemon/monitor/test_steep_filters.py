@@ -7,7 +7,7 @@ from scipy import signal
 from detectors.ringing.fitting import Fitter
 from tests.support.amplified import Recorded, amplifier, built, chebyshev, windowed_sinc
 
-slow = pytest.mark.slow
+pytestmark = pytest.mark.slow
 NOTCHES_HZ = [50, 100, 150]
 VOLLEY = {"nerve": "tibial", "levels": ["peripheral"]}
 TOLD = [
@@ -22,7 +22,6 @@ TOLD = [
             "artefact_uv": 2000,
         },
         id="volley behind zero-phase notches",
-        marks=slow,
     ),
     pytest.param(
         {
@@ -32,9 +31,8 @@ TOLD = [
             "shares": [(0.5, 1)],
         },
         id="weak N20 behind notches",
-        marks=slow,
     ),
-    pytest.param({"filters": windowed_sinc((30, 500))}, id="no poles", marks=slow),
+    pytest.param({"filters": windowed_sinc((30, 500))}, id="no poles"),
 ]
 
 
@@ -48,14 +46,12 @@ def test_the_right_peak_is_watched_and_its_loss_alarms(room):
     assert {alarm["condition"] for alarm in alarms} <= {"amplitude_drop", "response_lost"}
 
 
-@slow
 def test_a_low_pass_of_inexact_parts_does_not_hide_a_loss():
     room = {"levels": ["peripheral"], "rate_hz": 2000, "mains_hz": 60, "seed": 6047}
     case = Recorded(110, lost_s=90, filters=amplifier((30, 300), 6, built), **room).run()
     assert case.find("alarm")[0]["t"] > 90 and case.find("limb")[-1]["state"] == "alarm"
 
 
-@slow
 @pytest.mark.parametrize(
     "room",
     [
@@ -82,7 +78,6 @@ def test_what_the_best_fit_leaves_over_is_no_baseline(room):
     assert case.find("alarm", condition="ringing")
 
 
-@slow
 def test_a_response_with_another_field_than_the_artefact_does_not_wait_for_it():
     def first_baseline_s(**room):
         return Recorded(130, "tibial", shares=[(0.14, 1), (-0.14, 1)], **room).run().find("baseline")[0]["t"]
