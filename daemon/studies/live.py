@@ -7,6 +7,8 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import click
+from rich.console import Console
+from rich.progress import Progress
 
 from daemon.config.root import Config
 from daemon.sources import open_source
@@ -87,9 +89,6 @@ def _entries(source: Source, stimulator: Stimulator, faults: list[str]) -> Itera
 
 
 def _follow(entries: Iterator[Entry], total: int) -> None:
-    from rich.console import Console
-    from rich.progress import Progress
-
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Stimulating", total=total)
