@@ -91,7 +91,8 @@ def _after_modes(plain: Accounts, old: Account, none: Account, question: Questio
         plain, plain.refined(old) if old.deviance < none.deviance else none, question
     )
     serves = old.modes and old.deviance < singly.best.deviance + SURPRISE_COST
-    if not (question.by_design and singly.best.modes) or (serves and not question.reopen):
+    hinted = singly.best.modes and singly.best.deviance + TOLD_COST < none.deviance  # noise offers a mode too
+    if not (question.by_design and hinted) or (serves and not question.reopen):
         return [singly]
     amplifier = yield from recognised(plain.fitter(None), singly.best.modes)
     return [singly, (yield from _behind(plain, amplifier, question))]

@@ -1,10 +1,14 @@
 """Filters with so many poles that, fitted one by one, they could take a response's shape or leave one."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import signal
 
+from detectors.ringing.accounts import Accounts
 from detectors.ringing.fitting import Fitter
+from detectors.ringing.modes import Mode
 from tests.support.amplified import Recorded, amplifier, built, chebyshev, windowed_sinc
 
 pytestmark = pytest.mark.slow
@@ -103,3 +107,17 @@ def test_what_is_left_of_ringing_does_not_stay_present_after_a_loss():
 
     case = Recorded(64, lost_s=30, filters=with_late_ripple).run()
     assert case.find("alarm", condition="response_lost") and not case.find("detection")[-1]["present"]
+
+
+def test_no_design_is_sought_for_a_mode_that_noise_has_offered(monkeypatch):
+    """The search would hold up the baseline of a level that does not ring."""
+    sought, grown = [], Accounts.grown
+
+    def with_idle_mode(accounts, start):
+        best = yield from grown(accounts, start)
+        return replace(best, modes=(Mode(50, 30, 0.01),), deviance=best.deviance - 1)
+
+    monkeypatch.setattr(Accounts, "grown", with_idle_mode)
+    monkeypatch.setattr(Accounts, "pruned", lambda _, account: account)
+    monkeypatch.setattr(Accounts, "fitter", lambda *given: sought.append(given))
+    assert Recorded(12).run().find("baseline") and not sought
