@@ -95,6 +95,14 @@ class ChangeDetector:
         low = drift.gain + 2 * math.hypot(drift.gain_sd, self.baseline_sd) < least_gain
         return low or (scan is not None and bool((2 * scan.fall_ratios > scan.thresholds).any()))
 
+    def likely_fall_s(self) -> float:
+        """The onset of a fall to about the criterion that is likely, proven or not. Else infinity."""
+        if not (scan := self._scan()):
+            return math.inf
+        row = int(scan.fall_ratios.argmax())
+        deep = scan.gains[row] <= (self._criteria.alarm_gain + tuning.HYSTERESIS) * scan.expected[row]
+        return float(scan.onsets_s[row]) if deep and scan.fall_ratios[row] > tuning.LIKELY_RATIO else math.inf
+
     def rescale(self, factor: float) -> None:
         """The baseline has become 1 / `factor` times as large, and the past must read as if it had been."""
         self._gain.rescale(factor)

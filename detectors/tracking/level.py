@@ -157,7 +157,7 @@ class LevelTracker:
             ripe = self._refinement.pending >= self._retry_after_sweeps
             if verdict.present and ripe and not self._searches.under_way:
                 self._establish(time_s)
-        elif earlier := self._refinement.withdrawn():
+        elif earlier := self._refinement.withdrawn(self.baseline.settled):
             self._adopt(self._remarked(self.baseline, earlier, keep_marks=True))
         elif its_turn and not self.baseline.settled and time_s >= self._refined_s + _REFINE_EVERY_S:
             self._refine(self.baseline, time_s)

@@ -15,6 +15,7 @@ class _Addition:
     """One step of the refinement."""
 
     until_s: float
+    sweep_count: int
     before: Average
     growth: float  # of the baseline's amplitude
 
@@ -30,12 +31,12 @@ class Refinement:
     def extended(self, baseline: Average, history: SweepHistory) -> Average | None:
         """With the pending sweeps. In doubt they wait, since leaving out the low ones would inflate it."""
         changes = self._changes
-        if changes.findings:
-            self.pending = 0
         # The newest could hold the start of a fall that does not show yet, so they only vouch for the others.
         held = changes.log.count_with(tuning.VOUCHING_INFORMATION)
         whole, newest = changes.latest(min(self.pending, len(history))), changes.latest(held)
-        if not (whole and newest) or whole.sweep_count < held + 2 or changes.suspects_fall():
+        if not (whole and newest) or whole.sweep_count < held + 2:
+            return None
+        if changes.suspects_fall() or changes.likely_fall_s() < math.inf:
             return None
         lag_sd = whole.lag_sd * math.hypot(1, changes.baseline_sd / whole.gain_sd)
         if abs(whole.lag) > tuning.REPLICATION_LAG + tuning.SURE_SD * lag_sd:
@@ -44,18 +45,27 @@ class Refinement:
         gain = (whole.gain - held_share * newest.gain) / (1 - held_share + TINY)
         share = float(added.weights.sum() / (baseline.weights.sum() + added.weights.sum()))
         growth = 1 + share * (max(gain, 0) - 1)
-        self._additions.append(_Addition(newest.onset_s, baseline, growth))
+        self._additions.append(_Addition(newest.onset_s, self.pending - held, baseline, growth))
         changes.rescale(1 / growth)
         self.pending = held
         return baseline + added
 
-    def withdrawn(self) -> Average | None:
-        """The baseline as it was before the onset of a finding, if it has taken in any sweep since."""
+    def withdrawn(self, settled: bool) -> Average | None:
+        """The baseline as it was before the onset of a change, if it has taken in any sweep since.
+
+        A baseline that has taken in a fall can keep it from ever being proven. So a likely fall is enough
+        until it has `settled`, and those sweeps wait again.
+        """
         findings, average = self._changes.findings, None
         found = [change for change in (findings.amplitude, findings.delay) if change]
         onset_s = min((change.onset_s for change in found), default=math.inf)
+        if self._additions and not (found or settled):
+            onset_s = self._changes.likely_fall_s()
         while self._additions and self._additions[-1].until_s > onset_s:
             addition = self._additions.pop()
             self._changes.rescale(addition.growth)
+            self.pending += addition.sweep_count
             average = addition.before
+        if found:
+            self.pending = 0
         return average

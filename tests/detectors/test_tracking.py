@@ -72,6 +72,25 @@ def test_a_fall_soon_after_the_baseline_is_found_and_left_out_of_it():
     assert np.median(delays_s) < 40
 
 
+@pytest.mark.slow
+def test_a_fall_too_weak_to_prove_soon_stays_out_of_the_baseline_and_is_told():
+    levels = [Level([0.45], seed=seed).run(200, until=has_baseline).run(10) for seed in range(12)]
+    healthy_sweeps = [level.sweeps for level in levels]
+    taken_sweeps = [level.run(300, 0.45 * RESPONSE).tracker.baseline.average.counts[0] for level in levels]
+    assert np.subtract(taken_sweeps, healthy_sweeps).max() < 100  # of 1200 injured ones
+    assert sum(level.fall is Fall.NONE for level in levels) <= 1
+
+
+def test_a_loss_that_is_over_between_two_refinements_stays_out_of_the_baseline():
+    gains = []
+    for seed in range(6):
+        level = Level([1.5], seed=seed).run(200, until=has_baseline).run(32)
+        level.run(60, 0 * RESPONSE, until=has_fallen).run(4, 0 * RESPONSE).run(65)
+        gains.append(level.tracker.changes.latest(240).gain)
+    # Had the baseline taken in the loss, the response would now read larger than it.
+    assert np.mean(gains) == pytest.approx(1, abs=0.04)
+
+
 def test_late_waves_that_turn_over_are_an_advisory_and_no_alarm():
     """The matched filter's score goes to nothing, so only the waveform shows that the response is there."""
     level = Level([1.5]).run(90).run(30, FIRST_SWING - LATE_WAVES)
