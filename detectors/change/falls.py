@@ -3,15 +3,21 @@
 import math
 
 from detectors import tuning
-from detectors.change.findings import Criteria, Fall
+from detectors.change.drift import DriftModel
+from detectors.change.findings import Change, Criteria, Fall
 
 
 def grade(
-    standing: Fall, gain: float, gain_sd: float, baseline_sd: float, reference_gain: float, criteria: Criteria
+    standing: Fall,
+    now: DriftModel,
+    lasting: Change,
+    baseline_sd: float,
+    reference_gain: float,
+    criteria: Criteria,
 ) -> Fall:
     """`reference_gain` is 1, or the higher level that the response fell from."""
     alarm_gain, advisory_gain = criteria.alarm_gain * reference_gain, criteria.advisory_gain
-
+    gain, gain_sd = now.gain, now.gain_sd
     size_sd = math.hypot(gain_sd, max(gain, 0) * baseline_sd)
 
     def back_above(limit: float) -> bool:
@@ -32,8 +38,11 @@ def grade(
         return Fall.DROP
     if standing is Fall.ADVISORY:
         return Fall.NONE if back_above(advisory_gain) else standing
+    # In a weak response the present size is never known well, but the mean of the last minutes is.
+    lasting_sd = math.hypot(lasting.gain_sd, max(lasting.gain, 0) * baseline_sd)
+    at_most = min(gain + tuning.LIKELY_SD * size_sd, max(gain, lasting.gain + tuning.LIKELY_SD * lasting_sd))
     # What looks graver than an advisory is about to be an alarm, and must not be played down meanwhile.
-    mild = gain + tuning.LIKELY_SD * size_sd <= advisory_gain and fits(Fall.ADVISORY, gain, 1, criteria)
+    mild = at_most <= advisory_gain and fits(Fall.ADVISORY, gain, 1, criteria)
     return Fall.ADVISORY if mild else Fall.NONE
 
 

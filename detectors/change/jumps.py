@@ -135,6 +135,11 @@ class GainTracker:
             count = min(count, max(self.log.count_with(drift.gain_sd**-2), tuning.SHORTEST_STRETCH))
         return self.log.change(max(count, 1), self.lag)
 
+    def lasting(self) -> Change:
+        """The mean gain of the last minutes, or since a jump within them."""
+        since_s = max(self.steady_since_s, self.log.newest_s - tuning.GRADUAL_S)
+        return self.log.change(max(self.log.count_since(since_s), 1), self.lag)
+
     def course(self, reference_gain: float) -> Course | None:
         """How the gain came down: from where the last jump began, or else from the reference."""
         jump, now = self.recent_fall, self.present()

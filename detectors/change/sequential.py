@@ -156,7 +156,7 @@ class ChangeDetector:
         elif jump and jump.falling and jump.level_before > 1 + tuning.HYSTERESIS:
             reference_gain = jump.level_before
         graded = falls.grade(
-            fall, drift.gain, drift.gain_sd, self.baseline_sd, reference_gain, self._criteria
+            fall, drift, self._gain.lasting(), self.baseline_sd, reference_gain, self._criteria
         )
         if graded > fall and not self._confirmed(scan, graded, reference_gain):
             self._doubted_s = min(self._doubted_s, self.log.newest_s)

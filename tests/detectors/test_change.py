@@ -81,6 +81,11 @@ def test_a_fade_is_gradual_and_a_fall_on_top_of_it_counts_once(seed):
     assert max(each.amplitude.gain for each in level.history[since:]) < 0.3
 
 
+def test_a_weak_response_that_stays_moderately_down_is_told_in_the_end():
+    levels = [Level(*step(100, 1, 0.55), information=0.4, seed=seed) for seed in range(12)]
+    assert all(level.run_until(450, bool) for level in levels)
+
+
 def test_the_interval_covers_the_truth_although_alarms_fire_on_low_runs():
     covered = 0
     for seed in range(60):
