@@ -1,5 +1,7 @@
 """The tests for a response that has become late, or is on time again."""
 
+import numpy as np
+
 from detectors import tuning
 from detectors.change.findings import Criteria, Fall, Findings
 from detectors.change.scan import Scan, strongest
@@ -27,6 +29,9 @@ def turn(scan: Scan, findings: Findings, criteria: Criteria, floor_s: float) -> 
         proof = fit - fits[:, limit <= LAGS].max(axis=1)
         eligible = LAGS[best] <= ON_TIME * limit
     else:
+        # A response does not grow by being late, so what is larger than it was is noise, and proves nothing.
+        excess = np.maximum(scan.now.gains(best) - np.maximum(scan.expected, 1), 0)
+        fit = fit - excess**2 * scan.now.information / 2
         proof = fit - fits[:, tuning.INNOCENT_LAG * limit >= LAGS].max(axis=1)
         # Far out, the next wave of an unmoved response can pass for the first: it takes twice the proof.
         eligible = (LAGS[best] <= 2 * limit) | ((proof >= fit / 2) & (proof >= 2 * scan.thresholds))

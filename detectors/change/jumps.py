@@ -99,7 +99,9 @@ class GainTracker:
         onset_s, newest_s, expected = float(scan.onsets_s[row]), self.log.newest_s, float(scan.expected[row])
         falling, before = bool(scan.gains[row] < expected), expected - scan.expected_variances[row] ** 0.5
         if (last := self.open_jump) and last.falling and falling:  # a quick slope shows as several steps
-            before = max(before, last.level_before)
+            before = last.level_before
+        elif self.jump and onset_s < self.jump.onset_s + tuning.ABRUPT_S:  # a burst is no level to fall from
+            before = min(before, max(self.jump.level_before, 1.0))
         earliest_s = max(2 * onset_s - newest_s, self.jump.proved_s if self.jump else 0.0)
         self.jump = Jump(falling, onset_s, newest_s, in_lag, float(before), expected, earliest_s)
         self._start_at(scan, row, lag)

@@ -86,6 +86,23 @@ def test_a_weak_response_that_stays_moderately_down_is_told_in_the_end():
     assert all(level.run_until(450, bool) for level in levels)
 
 
+@pytest.mark.parametrize(("grown_s", "fall"), [(15, Fall.NONE), (90, Fall.DROP)])
+def test_a_fall_is_judged_from_a_higher_level_only_if_that_has_lasted(grown_s, fall):
+    for seed in range(3):
+        level = Level(*step(60, 1, 2.6), *step(60 + grown_s, 2.6, 1), seed=seed)
+        level.run_until(120 + grown_s)
+        assert max(each.fall for each in level.history) is fall
+
+
+@pytest.mark.parametrize(("late_gain", "sweeps", "found"), [(3, 5, False), (1, 45, True), (3, 15, True)])
+def test_a_brief_burst_that_is_far_larger_than_the_response_is_no_delay(late_gain, sweeps, found):
+    level = Level((0, 1), information=1.2)
+    level.run_until(60)
+    for sweep in range(1, sweeps + 1):
+        level.detector.add(Score(1.2 * late_gain * likeness(LAGS - 0.16), 1.2), 60 + sweep / STIMULUS_HZ)
+    assert bool(level.detector.findings.delay) == found
+
+
 def test_the_interval_covers_the_truth_although_alarms_fire_on_low_runs():
     covered = 0
     for seed in range(60):
