@@ -209,7 +209,7 @@ class LevelMonitor:
             and change.gain > 3 * change.gain_sd
         )
         status = "changed" if late else self._size_status(change.gain, change.gain_sd)
-        sinking = self.level == "cortical" and change.gain + change.gain_sd < spared_gain
+        sinking = self.level == "cortical" and change.gain < spared_gain
         return "unknown" if status == "intact" and sinking else status
 
     def status_against(self, since_s: float, gain_before: float | None) -> Status:

@@ -81,6 +81,14 @@ def test_a_loss_in_all_limbs_names_the_neck_and_the_surgery_puts_it_first():
     assert ranked == {("spinal_cord", "systemic")}
 
 
+def test_noise_is_no_reason_to_call_a_limb_spared():
+    operation = Operation(limbs=[limb(levels=["cortical"])], patient=CLEAR).run_until(40)
+    level = operation.monitor._analysis.sites["left-tibial"].top
+    read = level.tracker.changes.since(30)
+    assert level.status(30, spared_gain=read.gain - read.gain_sd / 2) == "intact"
+    assert level.status(30, spared_gain=read.gain + read.gain_sd / 2) == "unknown"
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 3])
 def test_a_fade_that_takes_a_fifth_off_the_brainstem_response_is_never_the_cord(seed):
