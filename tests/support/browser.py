@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.theatre import wait_until
+from tests.support.theatre import LEG, wait_until
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 FULL_HD = {"width": 1920, "height": 1080}
@@ -16,6 +16,23 @@ needs_chromium = pytest.mark.skipif(not CHROMIUM, reason="chromium is not on PAT
 expect.set_options(timeout=PATIENCE_MS)
 
 _OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+MARKUP = '<img src=x onerror="document.title=1"> & <b>bold</b>'
+# How many pixels of a canvas have nearly the given colour.
+_COUNT = """(canvas, colour) => {
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  let count = 0;
+  for (let at = 0; at < data.length; at += 4) {
+    count += data[at + 3] > 120 && colour.every((part, index) => Math.abs(data[at + index] - part) < 25);
+  }
+  return count;
+}"""
+WHITE, VIOLET, GREEN, ORANGE, RED = (
+    (241, 245, 250),
+    (167, 139, 250),
+    (79, 191, 139),
+    (217, 138, 91),
+    (255, 84, 73),
+)
 
 
 @contextmanager
@@ -56,3 +73,18 @@ def watched_page(browser, viewport=FULL_HD, allowed=()):
 def until(page, expression):
     """Unlike `wait_for_function`, it needs no `eval`, which the page's security policy forbids."""
     return wait_until(lambda: page.evaluate(expression))
+
+
+def tile(page, limb=LEG):
+    return page.locator(f'#tiles [data-limb="{limb}"]')
+
+
+def heard(page):
+    """The pitch and the number of tones of the next burst."""
+    until(page, "tones.length")
+    tones = page.evaluate("tones.splice(0)")
+    return tones[0], tones.count(tones[0])
+
+
+def painted(page, selector, colour):
+    return page.locator(selector).first.evaluate(_COUNT, list(colour))
