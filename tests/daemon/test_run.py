@@ -91,6 +91,7 @@ def test_the_watchdog_is_fed_even_though_nobody_reads_the_logs(tmp_path):
         assert theatre.process.wait(PATIENCE_S) == 0
 
 
+@pytest.mark.slow
 def test_watch_shows_values_and_alarms_and_then_that_the_daemon_is_gone(tmp_path):
     with Theatre(tmp_path, LASTING_INJURY, 30) as theatre:
         theatre.start().listen().until(condition="amplitude_drop")

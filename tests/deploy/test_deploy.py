@@ -39,6 +39,7 @@ def test_promtool_passes_the_configuration_and_the_rules():
     assert set(re.findall(r"alert: (\w+)", rules)) == set(re.findall(r"alertname: (\w+)", tests))
 
 
+@pytest.mark.slow
 def test_a_real_prometheus_answers_every_dashboard_query(tmp_path):
     promtool, prometheus, port = tool("promtool"), tool("prometheus"), free_port()
     scenario = STRONG + '[[episode]]\nkind = "cautery"\nat_s = 30\nuntil_s = 33\n'

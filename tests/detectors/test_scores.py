@@ -42,6 +42,7 @@ def followed(seconds, slow_uv=15, hum_uv=5, hum_hz=50):
     return ((gains - gains.mean()) / sds).std(), (sds**-2).mean() / BLOCK / BEST_INFORMATION
 
 
+@pytest.mark.slow
 def test_overlapping_sweeps_claim_no_more_precision_than_they_have():
     error, _ = followed(6000, slow_uv=0)
     assert 0.94 < error < 1.02

@@ -148,6 +148,7 @@ def test_a_client_notices_by_itself_that_its_alarms_are_not_the_daemons(theatre)
     assert shown_alarms(client.events) == true
 
 
+@pytest.mark.slow
 def test_a_client_connects_again_where_the_connection_died_without_a_word(theatre):
     """As when the daemon's machine loses power: the relay keeps the old connections open, and mute."""
     with Feed(theatre) as feed, Relay(theatre.ports["feed"]) as relay:

@@ -34,6 +34,7 @@ def status(theatre):
     return json.loads(ctl(theatre, "status", "--json").stdout)
 
 
+@pytest.mark.slow
 def test_two_patients_in_a_row(tmp_path):
     with Theatre(tmp_path, speed=20) as theatre:
         client = theatre.start().listen()

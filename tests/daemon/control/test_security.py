@@ -85,6 +85,7 @@ def test_each_key_does_what_its_role_allows_and_is_recorded(theatre):
         assert exchange(socket, request("hello"))["role"] == "viewer"
 
 
+@pytest.mark.slow
 def test_only_the_expected_display_itself_keeps_display_lost_away(theatre):
     with client_of(theatre, "office", name="screen") as office, client_of(theatre, "screen") as screen:
 

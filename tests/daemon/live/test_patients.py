@@ -112,6 +112,7 @@ def test_stimuli_after_a_long_pause_are_not_shown_as_ok_until_the_patient_is_con
 
 
 @pytest.mark.parametrize("woken_by", ["arm", "stimuli"])
+@pytest.mark.slow
 def test_an_unused_case_ends_by_itself_and_the_next_begins_when_it_is_needed(tmp_path, woken_by):
     def disarmed(source):
         source.stimulator.stop()

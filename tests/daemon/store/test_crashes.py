@@ -65,6 +65,7 @@ def test_a_killed_daemon_resumes_with_all_that_it_knew(tmp_path):
     assert replayed(case.path) == stored
 
 
+@pytest.mark.slow
 def test_a_later_case_of_the_same_daemon_resumes_too(tmp_path):
     with Theatre(tmp_path) as theatre:
         client = theatre.start().listen()
@@ -132,6 +133,7 @@ def test_fifty_kills_at_random_moments_lose_no_alarm(tmp_path):
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
 
 
+@pytest.mark.slow
 def test_a_file_that_is_being_played_goes_on_from_where_it_was(tmp_path):
     original = Theatre(tmp_path / "original", "duration_s = 30", 1000)
     ssepd("run", "--config", original.config, "--data-dir", original.data_dir)

@@ -35,6 +35,7 @@ def stalled_disk(theatre):
 
 
 @pytest.mark.parametrize("fault", [full_disk, stalled_disk])
+@pytest.mark.slow
 def test_alarms_go_on_through_a_disk_fault_and_are_stored_after_it(tmp_path, fault):
     with Theatre(tmp_path, LASTING_INJURY, 15) as theatre:
         client = theatre.start().listen()
