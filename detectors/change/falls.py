@@ -10,7 +10,7 @@ from detectors.change.findings import Change, Criteria, Fall
 def grade(
     standing: Fall,
     now: DriftModel,
-    lasting: Change,
+    lasting: Change | None,
     baseline_sd: float,
     reference_gain: float,
     criteria: Criteria,
@@ -36,11 +36,14 @@ def grade(
         return Fall.LOST if gone else standing
     if gain + tuning.LIKELY_SD * max(size_sd - tuning.TOLERATED_SD, 0) <= alarm_gain:
         return Fall.DROP
-    if standing is Fall.ADVISORY:
-        return Fall.NONE if back_above(advisory_gain) else standing
     # In a weak response the present size is never known well, but the mean of the last minutes is.
-    lasting_sd = math.hypot(lasting.gain_sd, max(lasting.gain, 0) * baseline_sd)
-    at_most = min(gain + tuning.LIKELY_SD * size_sd, max(gain, lasting.gain + tuning.LIKELY_SD * lasting_sd))
+    at_least, at_most = -math.inf, gain + tuning.LIKELY_SD * size_sd
+    if lasting:
+        lasting_sd = math.hypot(lasting.gain_sd, max(lasting.gain, 0) * baseline_sd)
+        at_least = min(gain - tuning.HYSTERESIS, lasting.gain - tuning.SURE_SD * lasting.gain_sd)
+        at_most = min(at_most, max(gain, lasting.gain + tuning.LIKELY_SD * lasting_sd))
+    if standing is Fall.ADVISORY:
+        return Fall.NONE if back_above(advisory_gain) or at_least >= advisory_gain else standing
     # What looks graver than an advisory is about to be an alarm, and must not be played down meanwhile.
     mild = at_most <= advisory_gain and fits(Fall.ADVISORY, gain, 1, criteria)
     return Fall.ADVISORY if mild else Fall.NONE

@@ -137,10 +137,11 @@ class GainTracker:
             count = min(count, max(self.log.count_with(drift.gain_sd**-2), tuning.SHORTEST_STRETCH))
         return self.log.change(max(count, 1), self.lag)
 
-    def lasting(self) -> Change:
-        """The mean gain of the last minutes, or since a jump within them."""
+    def lasting(self) -> Change | None:
+        """The mean gain of the last minutes. None unless most of them have been seen, without a jump."""
         since_s = max(self.steady_since_s, self.log.newest_s - tuning.GRADUAL_S)
-        return self.log.change(max(self.log.count_since(since_s), 1), self.lag)
+        mean = self.log.change(max(self.log.count_since(since_s), 1), self.lag)
+        return mean if self.log.newest_s - mean.onset_s >= tuning.GRADUAL_S / 2 else None
 
     def course(self, reference_gain: float) -> Course | None:
         """How the gain came down: from where the last jump began, or else from the reference."""
@@ -161,6 +162,8 @@ class GainTracker:
         descent = Descent(times_s, gains, 1 / pieces.information, belief, fall, before_s)
         if jump:
             return descent.course_of_jump(jump.swift, jump.expected_gain, of_remnant=reference_gain < 1)
+        if len(self.log) < COUNTS[-1] and gains[-3:].mean() < reference_gain - fall / 2:
+            return None  # it was down from the first sweeps on, so nobody saw it fall
         return descent.course_without_jump()
 
     def _in_pause(self, jump: Jump) -> bool:

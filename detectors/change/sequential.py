@@ -96,12 +96,17 @@ class ChangeDetector:
         return low or (scan is not None and bool((2 * scan.fall_ratios > scan.thresholds).any()))
 
     def likely_fall_s(self) -> float:
-        """The onset of a fall to about the criterion that is likely, proven or not. Else infinity."""
+        """The onset of a fall that is likely, proven or not. Else infinity."""
         if not (scan := self._scan()):
             return math.inf
-        row = int(scan.fall_ratios.argmax())
-        deep = scan.gains[row] <= (self._criteria.alarm_gain + tuning.HYSTERESIS) * scan.expected[row]
-        return float(scan.onsets_s[row]) if deep and scan.fall_ratios[row] > tuning.LIKELY_RATIO else math.inf
+        row, criteria = int(scan.fall_ratios.argmax()), self._criteria
+        limit = (criteria.alarm_gain + tuning.HYSTERESIS / 2) * scan.expected[row]
+        # Until later sweeps have vouched for the baseline, a milder fall is more likely to be its own error.
+        before = self.log.stretches(np.array([len(self.log)]), scan.counts[row])
+        if before.information[0] >= tuning.VOUCHING_INFORMATION:
+            limit = max(limit, criteria.advisory_gain * before.gains(scan.known_lags[[row]])[0])
+        likely = scan.gains[row] <= limit and scan.fall_ratios[row] > tuning.LIKELY_RATIO
+        return float(scan.onsets_s[row]) if likely else math.inf
 
     def rescale(self, factor: float) -> None:
         """The baseline has become 1 / `factor` times as large, and the past must read as if it had been."""

@@ -36,7 +36,8 @@ class Refinement:
         whole, newest = changes.latest(min(self.pending, len(history))), changes.latest(held)
         if not (whole and newest) or whole.sweep_count < held + 2:
             return None
-        if changes.suspects_fall() or changes.likely_fall_s() < math.inf:
+        young_jump = changes.steady_since_s > max(newest.onset_s - tuning.ABRUPT_S, 0)  # it may be a burst
+        if young_jump or changes.suspects_fall() or changes.likely_fall_s() < math.inf:
             return None
         lag_sd = whole.lag_sd * math.hypot(1, changes.baseline_sd / whole.gain_sd)
         if abs(whole.lag) > tuning.REPLICATION_LAG + tuning.SURE_SD * lag_sd:
@@ -56,16 +57,19 @@ class Refinement:
         A baseline that has taken in a fall can keep it from ever being proven. So a likely fall is enough
         until it has `settled`, and those sweeps wait again.
         """
-        findings, average = self._changes.findings, None
-        found = [change for change in (findings.amplitude, findings.delay) if change]
+        changes, average = self._changes, None
+        found = [change for change in (changes.findings.amplitude, changes.findings.delay) if change]
         onset_s = min((change.onset_s for change in found), default=math.inf)
-        if self._additions and not (found or settled):
-            onset_s = self._changes.likely_fall_s()
+        if not (found or settled):
+            onset_s = changes.likely_fall_s()
         while self._additions and self._additions[-1].until_s > onset_s:
             addition = self._additions.pop()
-            self._changes.rescale(addition.growth)
+            changes.rescale(addition.growth)
             self.pending += addition.sweep_count
             average = addition.before
-        if found:
+        # What is well on the way to proof, and what lies before a jump, must not go in once it is over.
+        if found or (onset_s < math.inf and changes.suspects_fall()):
             self.pending = 0
+        elif changes.steady_since_s:
+            self.pending = min(self.pending, changes.log.count_since(changes.steady_since_s))
         return average

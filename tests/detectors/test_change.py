@@ -103,6 +103,26 @@ def test_a_brief_burst_that_is_far_larger_than_the_response_is_no_delay(late_gai
     assert bool(level.detector.findings.delay) == found
 
 
+def test_a_weak_responses_advisory_ends_once_it_has_been_back_for_some_minutes():
+    for seed in range(8):
+        level = Level(*step(60, 1, 0.6), *step(400, 0.6, 1), information=0.5, seed=seed, alarm_gain=0.4)
+        level.run_until(400)
+        assert not level.run_until(640, lambda findings: not findings)
+
+
+@pytest.mark.slow
+def test_a_loss_from_the_first_sweep_on_is_neither_played_down_nor_called_a_fade():
+    faded = 0
+    for seed in range(24):
+        level = Level((0, 0), information=0.4, seed=seed)
+        level.detector.baseline_sd = 0.13
+        assert level.run_until(300).fall >= Fall.DROP
+        stated = [each.amplitude for each in level.history if each.amplitude]
+        assert max(each.gain for each in stated) < 0.6
+        faded += any(each.course == "gradual" for each in stated)
+    assert faded <= 2
+
+
 def test_the_interval_covers_the_truth_although_alarms_fire_on_low_runs():
     covered = 0
     for seed in range(60):

@@ -91,6 +91,27 @@ def test_a_loss_that_is_over_between_two_refinements_stays_out_of_the_baseline()
     assert np.mean(gains) == pytest.approx(1, abs=0.04)
 
 
+@pytest.mark.parametrize("after_s", [0, 8])
+def test_a_brief_growth_does_not_become_the_baseline(after_s):
+    level = Level([1.5]).run(200, until=has_baseline).run(after_s).run(25, 3.5 * RESPONSE).run(80)
+    assert level.fall is Fall.NONE
+    assert level.tracker.changes.latest(240).gain == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.slow
+def test_a_moderate_fall_mostly_stays_out_of_a_young_baseline():
+    levels = [Level([0.7], seed=seed).run(300, until=has_baseline).run(60) for seed in range(10)]
+    gains = [level.run(200, 0.62 * RESPONSE).tracker.changes.latest(600).gain for level in levels]
+    assert np.median(gains) == pytest.approx(0.62, abs=0.05)
+
+
+@pytest.mark.slow
+def test_a_weak_responses_brief_loss_stays_out_of_the_baseline_even_without_an_alarm():
+    levels = [Level([0.36], seed=seed).run(300, until=has_baseline).run(30) for seed in range(12)]
+    gains = [level.run(60, 0.15 * RESPONSE).run(250).tracker.changes.latest(800).gain for level in levels]
+    assert max(gains) < 1.15
+
+
 def test_late_waves_that_turn_over_are_an_advisory_and_no_alarm():
     """The matched filter's score goes to nothing, so only the waveform shows that the response is there."""
     level = Level([1.5]).run(90).run(30, FIRST_SWING - LATE_WAVES)
