@@ -161,7 +161,7 @@ def test_the_guidelines_montages_at_other_rates_and_heights(nerve, rate_hz, heig
 
 
 def test_a_first_baseline_that_came_out_too_large_is_mended_and_not_defended():
-    lucky_start = injury(0, "anaesthetic", amplitude_percent=160, latency_percent=100, until_s=24)
+    lucky_start = injury(0, "anaesthetic", amplitude_percent=160, latency_percent=100, until_s=16)
     patient = {"response_scale": 0.7, "wander": 0}
     operation = Operation(lucky_start, limbs=[limb(levels=["cortical"])], patient=patient).run_until(240)
     first, *_, last = (event["leads"]["cortical-legs"] for event in operation.find("baseline"))
