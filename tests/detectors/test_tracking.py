@@ -77,7 +77,7 @@ def test_a_fall_too_weak_to_prove_soon_stays_out_of_the_baseline_and_is_told():
     levels = [Level([0.45], seed=seed).run(200, until=has_baseline).run(10) for seed in range(12)]
     healthy_sweeps = [level.sweeps for level in levels]
     taken_sweeps = [level.run(300, 0.45 * RESPONSE).tracker.baseline.average.counts[0] for level in levels]
-    # Against a baseline that came out small, such a fall reads as a healthy response does against a large one.
+    # Against a baseline that came out small, such a fall reads as health does against one that is too large.
     assert (np.subtract(taken_sweeps, healthy_sweeps) > 100).sum() <= 1  # of 1200 injured sweeps
     assert sum(level.fall is Fall.NONE for level in levels) <= 1
 
