@@ -104,6 +104,8 @@ def _in_words(fall: _Size) -> str:
         return "by more than three quarters" if fall.least >= 0.75 else "by more than half"
     if fall.likely > 0.5:
         return "by probably more than half"
+    if fall.least < 0.1 <= fall.likely:  # a range that starts at 0 would read as no fall at all
+        return f"by probably more than {10 * math.floor(10 * fall.likely)}%"
     return f"by {10 * max(math.floor(10 * fall.least), 0)} to {10 * math.ceil(10 * fall.most)}%"
 
 

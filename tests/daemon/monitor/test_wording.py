@@ -60,6 +60,7 @@ def found(fall, amplitude, level="cortical", abrupt_falls=0):
             "amplitude had fallen, and seems to be recovering, to about 80% of baseline.",
         ),
         (Fall.ADVISORY, change(0.62, 0.08), "amplitude is down by 20 to 60% from baseline."),
+        (Fall.ADVISORY, change(0.58, 0.2), "amplitude is down by probably more than 40% from baseline."),
         (Fall.ADVISORY, change(0.16, 0.2), "amplitude is down by at least 30%; how far is not yet known."),
         (Fall.LOST, change(0.02, course="abrupt"), "response lost abruptly."),
         (Fall.LOST, change(0.6), "response was lost, and seems to be returning."),
