@@ -80,9 +80,16 @@ class _Spread:
 
 
 def localise(
-    limb: Pattern, limbs: Sequence[Pattern], course: Course | None = None, surgery: Surgery | None = None
+    limb: Pattern,
+    limbs: Sequence[Pattern],
+    course: Course | None = None,
+    surgery: Surgery | None = None,
+    beside: Location | None = None,
 ) -> Location:
-    """For a limb with an alarm. `limbs` holds every limb, this one too."""
+    """For a limb with an alarm. `limbs` holds every limb, this one too.
+
+    `beside` locates another change that stands in this limb. Its sites stay possible, after this one's.
+    """
     spread = _Spread(limb, limbs)
     if below := _below_cord(limb, limbs):
         seen, sites = below
@@ -100,6 +107,8 @@ def localise(
         if surgery and _AT_RISK[surgery] in sites and not (out_of_field or fading):
             site = _AT_RISK[surgery]
         sites.sort(key=lambda each: each != site)
+    if beside:
+        sites += [each for each in beside.possible_sites if each not in (*sites, "central")]
     checks = "; then ".join(_check(each, limb, spread, surgery) for each in sites)
     return Location(
         site, ("central", *sites) if site == "central" else tuple(sites), f"{seen}: check {checks}."
@@ -125,7 +134,7 @@ def _pointed_to(limb: Pattern, spread: _Spread) -> tuple[str, InjurySite]:
             where = (
                 " above the knee" if all(each.at("peripheral") == "intact" for each in spread.legs) else ""
             )
-            return f"Both legs changed{where}; arms unchanged", "spinal_cord"
+            return f"Both legs changed{where}; {_named(spread.spared)} unchanged", "spinal_cord"
         if spread.below_cortex and limb.at("peripheral") == "intact":
             return "Both sides changed below the brain, nerves unchanged", "spinal_cord"
         # Two legs alone cannot tell the cord from the anaesthetic, unless the brainstem responses are kept.
@@ -155,9 +164,11 @@ def _not_ruled_out(
 ) -> list[InjurySite]:
     """Only a response that was recorded rules a site out. The brainstem's arises above the whole cord."""
     everywhere = spread.both_sides and spread.arms and not spread.spared
+    # In a fade, noise now and then makes one limb of several look spared.
+    mostly_spared = len(spread.spared) >= len(spread.changed) + len(spread.unjudged)
     fits: dict[InjurySite, object] = {
         "spinal_cord": limb.at("subcortical") != "intact",
-        "systemic": not spread.spared or (course == "gradual" and spread.both_sides),
+        "systemic": not mostly_spared or (course == "gradual" and spread.both_sides),
         "hemisphere": limb.at("subcortical") != "changed" and (not everywhere or surgery == "brain"),
         "peripheral": not limb.kept,
     }

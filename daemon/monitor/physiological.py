@@ -1,6 +1,8 @@
 """Turns the limbs' deteriorations into conditions, each with its words, its site and its evidence."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 from alarms.catalogue import CATALOGUE, WEAKER_STIMULUS, urgency
 from alarms.lifecycle import Condition
@@ -96,7 +98,7 @@ class PhysiologicalAlarms:
         first_s = min(each.change.onset_s for own in found.values() for each in own)
         from_baseline = self._patterns(found, max(first_s, time_s - _PATTERN_S), None)
         for limb, own in found.items():
-            episode, course = self._episodes[limb], own[-1].change.course
+            episode = self._episodes[limb]
             onset_s = episode.note_falls(own, time_s)
             # A fall in two steps is still compared with the levels before the first.
             if onset_s is not None and (
@@ -106,24 +108,28 @@ class PhysiologicalAlarms:
                 episode.location = None
             if episode.location and own[-1].understimulated:  # the pattern is now the stimulus's too
                 continue
-            overall = localise(from_baseline[limb], list(from_baseline.values()), course, self.surgery)
-            location = self._locate_new_fall(limb, found, time_s)
-            if location is None and episode.new_fall_located:
-                continue
-            if location is None or (location.site == "central" and overall.site in location.possible_sites):
-                location = overall  # it is the finer one, and the new fall fits it
-            episode.relocate(location, time_s, time_s < self._recovering_until_s)
+            if location := self._location(limb, found, from_baseline, time_s):
+                episode.relocate(location, time_s, time_s < self._recovering_until_s)
 
-    def _locate_new_fall(self, limb: str, found: Found, time_s: float) -> Location | None:
-        """Where a fade was says nothing of where a fall on top of it is. None while that is all there is:
-        faded responses may be too small to show which of them have fallen further."""
-        episode = self._episodes[limb]
+    def _location(
+        self, limb: str, found: Found, from_baseline: Mapping[str, Pattern], time_s: float
+    ) -> Location | None:
+        """Where a fade was says nothing of where a fall on top of it is. None if that is no longer shown."""
+        episode, course = self._episodes[limb], found[limb][-1].change.course
+        overall = partial(localise, from_baseline[limb], list(from_baseline.values()), course, self.surgery)
         if episode.new_fall_s is None:
-            return None
+            return overall()
         patterns = self._patterns(found, max(episode.new_fall_s, time_s - _PATTERN_S), episode.gains_before)
-        location = localise(patterns[limb], list(patterns.values()), "abrupt", self.surgery)
-        vague = location.site in ("central", "unknown") and "systemic" in location.possible_sites
-        return None if vague or "changed" not in patterns[limb].levels.values() else location
+        further = partial(localise, patterns[limb], list(patterns.values()), "abrupt", self.surgery)
+        fall, fade = further(), overall()
+        # Faded responses may be too small to show which of them have fallen further.
+        vague = fall.site in ("central", "unknown") and "systemic" in fall.possible_sites
+        if vague or "changed" not in patterns[limb].levels.values():
+            return None if episode.new_fall_located else overall(fall)
+        if fall.site == "central" and fade.site in fall.possible_sites:
+            return overall(fall)  # it is the finer one, and the new fall fits it
+        fall = further(fade)
+        return replace(fall, sentence=f"In this fall, {fall.sentence[0].lower()}{fall.sentence[1:]}")
 
     def _gains_before(self, onset_s: float) -> Gains:
         return {limb.site.name: limb.gains_before(onset_s) for limb in self._limbs}

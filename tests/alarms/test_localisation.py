@@ -1,4 +1,4 @@
-from itertools import product
+from itertools import permutations, product
 
 import pytest
 
@@ -50,7 +50,8 @@ def sites(text):
         ("X--X X--X X--X", "systemic nerve"),
         ("oX-X", "cord"),
         ("o--X o--X o--o o--o", "cord brain"),
-        ("---X ---X ---o", "cord brain nerve"),
+        ("---X ---X ---o", "cord systemic brain nerve"),
+        ("---X ---X ---o ---o", "cord brain nerve"),
         ("o-XX o-XX o-oo o-oo", "cord"),
         ("o-oX o-oX o-oo o-oo", "cord brain"),
         ("o-XX o-XX o-XX o-XX", "cord systemic"),
@@ -63,8 +64,8 @@ def sites(text):
         ("o-oX o-o-", "brain"),
         ("o-?X o-?X o-o? o-o?", "central cord systemic brain"),
         ("o--X o--o o--X o--o", "brain cord"),
-        ("o--X X--X o--X o--o", "brain cord"),
-        ("o-oX o-oX o-oX o-oo", "brain"),
+        ("o--X X--X o--X o--o", "brain cord systemic"),
+        ("o-oX o-oX o-oX o-oo", "central systemic brain"),
         ("o--X o--X o--X o--X", "systemic cord"),
         ("o--X o--? o--? o--X", "systemic cord"),
         ("o-oX o-oX o-oX o-oX", "systemic"),
@@ -75,11 +76,12 @@ def sites(text):
         ("o--X o--X", "central cord systemic brain"),
         ("o--X o--o o--o o--o", "central cord brain"),
         ("o--X o--X o--? o--?", "central cord systemic brain"),
-        ("o--X o--X o--X o--o", "central cord brain"),
+        ("o--X o--X o--X o--o", "central cord systemic brain"),
         ("o--X o--? o--X o--?", "central cord systemic brain"),
         ("o--X o--o o--o o--X", "central cord brain"),
         ("o--X X--X X--o X--o", "central cord systemic brain"),
-        ("o-oX o-?? o-oo", "brain"),
+        ("o-oX o-?? o-oo", "central systemic brain"),
+        ("o-oX o-?? o-oo o-oo", "brain"),
         ("o-oX", "central systemic brain"),
         ("-o-X", "central cord systemic brain"),
     ],
@@ -127,8 +129,8 @@ def test_the_surgery_and_the_course_rank_the_sites(text, surgery, course, possib
         ("o--o o--o o--o X--X", 3, "The nerve itself has changed", ["the right arm's position and pulse"]),
         ("X--X X--X X--X", 0, "Every limb's nerve has changed", [BODY, NERVE]),
         ("oX-X", 0, "The left leg's volley is lost at the roots or the cord", [CORD]),
-        ("o--X o--X o--o", 0, "Both legs changed above the knee; arms unchanged", [CORD, BOTH]),
-        ("o-XX ?-XX o-oo", 0, "Both legs changed; arms unchanged", [CORD]),
+        ("o--X o--X o--o o--o", 0, "Both legs changed above the knee; both arms unchanged", [CORD, BOTH]),
+        ("o-XX ?-XX o-oo o-o?", 0, "Both legs changed; the left arm unchanged", [CORD, BODY]),
         ("o-XX o-XX o-XX", 0, "Both sides changed below the brain, nerves unchanged", [NECK, BODY]),
         ("o--X o--X o--X o--X", 2, "All cortical responses changed together", [BODY, NECK]),
         ("o--? o--? o--X o--X", 2, "Both arms changed; both legs cannot be judged yet", [BODY, NECK]),
@@ -140,7 +142,7 @@ def test_the_surgery_and_the_course_rank_the_sites(text, surgery, course, possib
         ),
         ("o--X o--o o--X o--o", 0, "Only the left side changed", [RIGHT, NECK]),
         ("o-oo o-oX", 1, "Only the right side changed", [LEFT]),
-        ("o-oX o-?? o-oo", 0, "The subcortical response is kept", [RIGHT]),
+        ("o-oX o-?? o-oo", 0, "The subcortical response is kept", [BODY, RIGHT]),
         ("o--o o--o o--X o--o", 2, "The peripheral response is kept", [NECK, RIGHT]),
         ("o-XX o-oo o-XX o-oo", 0, "The peripheral response is kept", [NECK]),
         ("oo-X o--o", 0, "The spinal response is kept", [CORD, RIGHT]),
@@ -160,6 +162,20 @@ def test_the_cord_is_never_ruled_out_without_a_kept_brainstem_response():
     for own, *others in product(("o--X", "---X", "o-?X"), *[("o--X", "o--o", "o--?", "X--X")] * 3):
         found = locate(" ".join([own, *others]))
         assert "spinal_cord" in found.possible_sites and "cord" in found.sentence
+
+
+def test_one_limb_of_four_that_looks_spared_does_not_rule_out_the_anaesthetic():
+    for others in product(("o--X", "o--?", "o-oX"), repeat=2):
+        for spared in permutations([*others, "o--o"]):
+            found = locate(" ".join(["o--X", *spared]), course="abrupt")
+            assert "systemic" in found.possible_sites and BODY in found.sentence
+
+
+def test_the_sites_of_another_standing_change_come_last():
+    fade = locate("o--X o--X o--? o--?")
+    found = locate("o-oX o-oo o-oX o-oo", beside=fade)
+    assert (found.site, found.possible_sites) == ("hemisphere", sites("brain cord systemic"))
+    assert found.sentence.endswith(f"check {RIGHT}; then {NECK}; then {BODY}.")
 
 
 def test_a_level_can_be_known_from_outside_to_have_changed():

@@ -128,6 +128,8 @@ def test_a_cord_injury_under_an_acknowledged_fade_sounds_again_and_is_located_af
         "right-tibial": (False, "abrupt", "spinal_cord", True),
         "left-median": (True, "gradual", "systemic", False),
     }
+    assert all("systemic" in a["possible_sites"] for a in drops)
+    assert all(("In this fall, both legs" in a["message"]) == ("tibial" in a["limb"]) for a in drops)
 
 
 def test_a_limb_without_a_baseline_is_blind():
