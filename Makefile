@@ -7,10 +7,10 @@ demo: .venv/installed
 	$(BIN)/ssepd demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 -m "not slow"
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
 
 test-slow: .venv/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m slow
 
 mutants: .venv/installed-dev
 	$(BIN)/python -m tests.mutants
