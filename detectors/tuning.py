@@ -22,6 +22,13 @@ ENOUGH_SWEEP_INFORMATION = 1.5
 # Fitted, on the real operation and simulations: a response's band's upper edge times its latency, and for how
 # many widths of its first swing it lasts at the cortex and below.
 RESPONSE_TOP_HZ_MS, CORTICAL_LOBES, LOWER_LOBES = 5000, 6.3, 2.8
+# Derived: a main peak is about a tenth of its latency wide, so before this share of it the cortex is silent.
+BEFORE_CORTEX = 0.8
+# Derived: P14 comes at 0.73 of N20's latency, and is about a twentieth of it wide.
+FAR_FIELD_START, FAR_FIELD_WIDTH = 0.65, 0.05
+# Fitted, on filtered responses with a far field: the share of a baseline's information that then lies before
+# the cortex. The real operation's waveform has a tenth of it.
+FAR_FIELD_SHARE = 0.01
 
 # How a healthy response moves
 

@@ -8,6 +8,7 @@ import numpy as np
 from detectors import tuning
 from detectors.arrays import TINY, Flags, Floats
 from detectors.change.combination import Generators
+from detectors.change.far_field import FarField, shows_far_field
 from detectors.change.whitening import Whitener
 from detectors.measures.peaks import Peak
 from detectors.measures.waveform import waveform_of
@@ -57,24 +58,27 @@ class Template:
         self._ringing_field: Floats | None = None
         self._precisions: dict[tuple[bool, ...], Floats] = {}
         waveform = waveform_of(baseline, window, window.default_band)
-        times_ms = waveform.times_ms
+        times_ms, weights = waveform.times_ms, baseline.weights.sum(axis=0) * usable
+        marked = {lead: peak for lead, peak in enumerate(peaks) if peak and usable[lead]}
+        self._focus = {lead: _focus(times_ms, peak, window, first_swing) for lead, peak in marked.items()}
+        means_uv, halves = {}, np.zeros((2, len(peaks), len(times_ms)))
+        for lead, focus in self._focus.items():
+            means_uv[lead] = waveform.mean_uv[lead] @ focus
+            halves[:, lead] = whitener.whiten_responses(lead, waveform.replications_uv[:, lead] @ focus)
+        far = window.component.level == "cortical" and any(
+            shows_far_field(halves, self._precision(weights), times_ms, latency_ms)
+            for latency_ms in {peak.latency_ms for peak in marked.values()}
+        )
         self._filters = np.zeros((len(peaks), len(LAGS), len(times_ms)), np.float32)
-        self._focus: list[Floats | None] = []
-        halves = np.zeros((2, len(peaks), len(times_ms)))
-        for lead, peak in enumerate(peaks):
-            if peak is None or not usable[lead]:
-                self._focus.append(None)
-                continue
-            taper = _response_taper(times_ms, peak, window, first_swing)
-            band = response_band(peak.latency_ms, _width_ms(peak))
-            focus = filter_matrix(len(times_ms), window.rate_hz, band) * taper
-            traces = np.vstack([waveform.mean_uv[lead], waveform.replications_uv[:, lead]])
-            traces = traces @ focus
-            self._filters[lead] = whitener.whiten_responses(lead, _delayed(traces[0], times_ms, peak))
-            halves[:, lead] = whitener.whiten_responses(lead, traces[1:])
-            self._focus.append(focus)
+        for lead, peak in marked.items():
+            far_field = FarField(whitener, lead, times_ms, peak.latency_ms) if far else None
+            mean_uv = far_field.taken_from(means_uv[lead]) if far_field else means_uv[lead]
+            self._filters[lead] = whitener.whiten_responses(lead, _delayed(mean_uv, times_ms, peak))
+            if far_field:
+                self._filters[lead] = far_field.ignored_by(self._filters[lead])
+                halves[:, lead] = far_field.ignored_by(halves[:, lead])
         if pooled and any(peaks) and usable.any():
-            weights, apart = baseline.weights.sum(axis=0) * usable, halves[0] - halves[1]
+            apart = halves[0] - halves[1]
             self._ringing_field = field_to_cancel(baseline, window, halves, weights, correlation)
             correlation = with_field_as_noise(correlation, self._ringing_field, weights)
             projection = Generators(halves.mean(axis=0), apart / 2, weights, correlation).projection
@@ -132,10 +136,9 @@ class Template:
 
     def size_squared(self, average: Average) -> tuple[float, float]:
         """The average's energy over the baseline's, whatever its shape, and the standard error of that."""
-        focused = [(lead, focus) for lead, focus in enumerate(self._focus) if focus is not None]
-        used = [(lead, focus) for lead, focus in focused if average.weights[:, lead].all()]
+        used = [(lead, focus) for lead, focus in self._focus.items() if average.weights[:, lead].all()]
         both = np.array([self._whitener(average.replications_uv), self._whitened_halves])
-        traces, weights = np.zeros(both.shape), np.zeros(len(self._focus))
+        traces, weights = np.zeros(both.shape), np.zeros(len(self._usable))
         for lead, focus in used:
             traces[:, :, lead], weights[lead] = both[:, :, lead] @ focus, average.weights[:, lead].sum()
         energy, reference = (
@@ -154,13 +157,14 @@ def _width_ms(peak: Peak) -> float:
     return max(peak.trough_ms - peak.latency_ms, 0.05 * peak.latency_ms)
 
 
-def _response_taper(times_ms: Floats, peak: Peak, window: SweepWindow, first_swing: bool) -> Floats:
-    """Keeps the early complex. Later waves follow the anaesthetic, and elsewhere there is only noise."""
+def _focus(times_ms: Floats, peak: Peak, window: SweepWindow, first_swing: bool) -> Floats:
+    """A matrix that keeps the early complex. Later waves follow the anaesthetic; the rest is noise."""
     width_ms = _width_ms(peak)
     start_ms = max(peak.latency_ms - 2 * width_ms, window.artefact_ms)
     lobes_after = tuning.CORTICAL_LOBES if window.component.level == "cortical" else tuning.LOWER_LOBES
     lobes_after = 2.0 if first_swing else lobes_after
-    return flanked(times_ms, start_ms, peak.latency_ms + lobes_after * width_ms, width_ms)
+    taper = flanked(times_ms, start_ms, peak.latency_ms + lobes_after * width_ms, width_ms)
+    return filter_matrix(len(times_ms), window.rate_hz, response_band(peak.latency_ms, width_ms)) * taper
 
 
 def _delayed(trace: Floats, times_ms: Floats, peak: Peak) -> Floats:

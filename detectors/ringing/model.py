@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from detectors.arrays import Floats
+from detectors.arrays import TINY, Floats
 from detectors.ringing.amplifier import Amplifier, through
 from detectors.ringing.designs import Design
 from detectors.ringing.modes import Mode, Span, bridged_points
@@ -106,7 +106,9 @@ def response_shapes(window: SweepWindow, outline: Outline, design: Design | None
     envelope = flanked(
         times_ms, outline.onset_ms, 1.6 * latency_ms if outline.brief else np.inf, 0.3 * latency_ms
     )
-    apart = np.subtract.outer(times_ms, times_ms) / latency_ms
+    # Waves broaden with their latency. A scalp lead spans them all, from a sharp far field to slow late ones.
+    scaled = np.log(times_ms + TINY) if window.component.level == "cortical" else times_ms / latency_ms
+    apart = np.subtract.outer(scaled, scaled)
     widths = ((1.0, _BLUNT_WIDTH),) if outline.blunt else RESPONSE_WIDTHS
     likeness = sum(share * np.exp(-0.5 * (apart / width) ** 2) for share, width in widths)
     variances, axes = np.linalg.eigh(np.outer(envelope, envelope) * likeness)

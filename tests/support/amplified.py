@@ -66,11 +66,12 @@ class Recorded:
     """One limb at 4.7 Hz, whose response ends at `lost_s`. Each stimulus is marked at each of `marks_ms`.
 
     Each level has a lead for each of `shares`: its share of the response, and of the artefact.
+    `kept_lobes` outlast the response.
     """
 
     def __init__(
         self, seconds, nerve="median", levels=("cortical",), lost_s=np.inf, artefact_uv=600, filters=None,
-        marks_ms=(0,), rate_hz=5000, extra_lobes=(), shares=((1, 1),), seed=0, **config,
+        marks_ms=(0,), rate_hz=5000, extra_lobes=(), kept_lobes=(), shares=((1, 1),), seed=0, **config,
     ):  # fmt: skip
         random, count = np.random.default_rng(seed), seconds * rate_hz
         starts = np.round(np.arange(0.5, seconds - 0.5, 1 / 4.7) * rate_hz).astype(int)
@@ -81,9 +82,12 @@ class Recorded:
             slow = signal.lfilter([1], [1, -np.exp(-60 / rate_hz)], random.normal(0, 0.4, count))
             lead = (slow * (5000 / rate_hz) ** 0.5 + random.normal(0, 2, count)) * 0.8
             lobes = (*WAVES[nerve, level], *extra_lobes)
-            wave = sum(size * np.exp(-0.5 * ((ms - at) / width) ** 2) for at, width, size in lobes)
+            wave, kept = (
+                sum(size * np.exp(-0.5 * ((ms - at) / width) ** 2) for at, width, size in each)
+                for each in (lobes, kept_lobes)
+            )
             for start in starts:
-                response = of_response * wave * (start < lost_s * rate_hz)
+                response = of_response * (kept + wave * (start < lost_s * rate_hz))
                 lead[start : start + len(ms)] += of_artefact * artefact_uv * np.exp(-ms / 0.3) + response
             leads.append(filters(lead, rate_hz) if filters else lead)
         # Where the last lead's main peak lies once the filters have moved it.

@@ -66,6 +66,24 @@ def test_a_ringing_popliteal_lead_is_marked_at_its_volley():
     assert marks_ms and marks_ms == pytest.approx([9] * len(marks_ms), abs=0.4)
 
 
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=slow), pytest.param(2, marks=slow)])
+@pytest.mark.parametrize(
+    "room",
+    [
+        pytest.param({}, id="unfiltered"),
+        pytest.param({"filters": amplifier((30, 1000)), "artefact_uv": 150}, id="30-1000 Hz"),
+    ],
+)
+def test_a_far_field_that_outlasts_the_cortex_does_not_hide_its_loss(room, seed):
+    late_waves, far_field = [(31, 4, -0.5), (45, 6, 0.7)], [(14, 1, 2.8), (17.5, 2.2, -1.2)]
+    case = Recorded(70, lost_s=50, extra_lobes=late_waves, kept_lobes=far_field, seed=seed, **room).run()
+    marked_ms = case.find("baseline")[-1]["leads"]["cortical"]["latency_ms"]
+    assert marked_ms == pytest.approx(case.peak_ms, rel=0.08)
+    assert [alarm["t"] > 50 for alarm in case.find("alarm", state="raised", priority="high")][:1] == [True]
+    assert case.find("limb")[-1]["amplitude_percent"] < 35
+    assert {alarm["condition"] for alarm in case.find("alarm")} <= {"amplitude_drop", "response_lost"}
+
+
 def test_the_ringing_is_still_known_after_a_restart():
     case = Recorded(60, lost_s=40, artefact_uv=300, filters=amplifier(notches_hz=[50])).run(36)
     before = case.monitor.status()["baselines"]
