@@ -161,6 +161,10 @@ def _first_cortical(
         )
         if oddness(after) + as_far_field - math.log(odds) < oddness(chosen) + as_main:
             return after
+    # A leg's has the same sign as its P37, and leads into it sooner than P37 does into its next wave.
+    if component.polarity > 0 and (alike := chosen + 2) < len(swings) and swings[alike] >= tuning.CLEAR_WAVE:
+        close = times_ms[alike] <= (tuning.AFTER_FAR_FIELD + tuning.SPACING_SD) * times_ms[chosen]
+        return min(chosen, alike, key=oddness) if close else chosen
     return chosen
 
 

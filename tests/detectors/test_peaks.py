@@ -95,6 +95,20 @@ def test_a_legs_far_field_does_not_make_n34_the_main_peak():
     assert marked("tibial", "cortical", lobes) == pytest.approx(39, abs=0.6)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("scale", [0.95, 1, 1.08])
+def test_a_legs_large_far_field_is_not_marked_as_p37(scale, sign):
+    lobes = [(29.5, 1.8, 1.2), (34.5, 2, -1.0), (39, 2.5, 1.3), (48, 3.5, -1.2), (60, 5, 0.6)]
+    latency_ms = marked("tibial", "cortical", [(scale * at, width, sign * size) for at, width, size in lobes])
+    assert latency_ms == pytest.approx(39 * scale, abs=1)
+
+
+@pytest.mark.parametrize("p37_ms", [24, 28, 32])
+def test_a_childs_p37_is_no_far_field(p37_ms):
+    lobes = [(p37_ms, 2, 1), (1.22 * p37_ms, 2.3, -1), (1.52 * p37_ms, 3, 1), (1.95 * p37_ms, 4, -0.8)]
+    assert marked("tibial", "cortical", lobes) == pytest.approx(p37_ms, abs=0.6)
+
+
 def test_a_high_pass_that_shrinks_the_first_swing_does_not_move_the_mark():
     lobes = [(39, 2.5, 1), (47, 2.8, -1), (56, 3.5, 1.6)]
     assert marked("tibial", "cortical", lobes, high_pass_hz=30) == pytest.approx(38, abs=1.5)
