@@ -31,7 +31,7 @@ class Config(Section):
     mains_hz: Literal[50, 60] = 50
     stimuli: Literal["trigger", "artefact"] = "trigger"  # how another machine's stimuli are found
     trigger_channel: str | None = None
-    trigger_lag_ms: float = Field(0, ge=-50, le=50)  # how long after the stimulus its trigger comes
+    trigger_lag_ms: float = Field(0, ge=-100, le=50)  # how long after the stimulus its trigger comes
     montage: Montage = "aaem"  # for the limbs that list no leads
     scalp: ScalpConfig = ScalpConfig()
     surgery: Surgery | None = None  # ranks an alarm's possible sites

@@ -12,7 +12,7 @@ from detectors.sweeps.marks import SHARP_ELSEWHERE_UV, SHARP_ON_LIMB_UV, Artefac
 from hardware.montage import Site
 from hardware.source import SourceInfo
 
-_SOUGHT_MS = 50.0  # on either side, which is as far as `trigger_lag_ms` goes
+_SOUGHT_BEFORE_MS = 50.0  # after the mark, the whole sweep is searched
 _FOLLOW_EVERY = 4  # once the artefact is known to lie right, one stimulus in so many is enough
 _DOUBLED_STANDS_S = cause_of("trigger_fault", "doubled").off_s
 
@@ -23,8 +23,8 @@ class TriggerCheck:
     def __init__(self, site: Site, config: Config, info: SourceInfo, sweep_length: int) -> None:
         self._limb, self._lag_ms = site.name, config.trigger_lag_ms
         self._rows = np.array([info.channels.index(lead.channel) for lead in site.leads])
-        self._before = round(_SOUGHT_MS * info.rate_hz / 1000)
-        self._after = min(self._before, sweep_length)
+        self._before = round(_SOUGHT_BEFORE_MS * info.rate_hz / 1000)
+        self._after = sweep_length
         self._guard, _ = bridge_ends(config.sweep.artefact_ms, info.rate_hz)
         sharp_uv = [
             SHARP_ON_LIMB_UV if lead.level == "peripheral" else SHARP_ELSEWHERE_UV for lead in site.leads

@@ -114,6 +114,8 @@ def test_noise_that_is_marked_twice_does_not_replicate():
         (-2.6, {"artefact_uv": -60}),
         (-20, {"filters": amplifier((30, 300))}),
         (-8, {"trigger_lag_ms": 4}),
+        (-55, {"nerve": "tibial"}),
+        (-80, {"nerve": "tibial"}),
         (1.6, {}),
         (30, {"rate_hz": 2000}),
     ],
