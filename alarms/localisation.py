@@ -94,6 +94,9 @@ def localise(
     if below := _below_cord(limb, limbs):
         seen, sites = below
         site = sites[0]
+        # A failing nerve hides whatever else has changed the other limbs.
+        if limb.at("peripheral") == "changed" and len(spread.changed) > 1:
+            sites += [each for each in _not_ruled_out(limb, spread, course, surgery) if each not in sites]
     else:
         seen, site = _pointed_to(limb, spread)
         sites = _not_ruled_out(limb, spread, course, surgery)
@@ -113,6 +116,12 @@ def localise(
     return Location(
         site, ("central", *sites) if site == "central" else tuple(sites), f"{seen}: check {checks}."
     )
+
+
+def explains(location: Location, level: Level) -> bool:
+    """Whether some site of it could have changed a response at this level."""
+    below = {"peripheral"} if level == "peripheral" else {"peripheral", "spinal_cord"}
+    return level == "cortical" or not below.isdisjoint(location.possible_sites)
 
 
 def _below_cord(limb: Pattern, limbs: Sequence[Pattern]) -> tuple[str, list[InjurySite]] | None:
@@ -166,9 +175,13 @@ def _not_ruled_out(
     everywhere = spread.both_sides and spread.arms and not spread.spared
     # In a fade, noise now and then makes one limb of several look spared.
     mostly_spared = len(spread.spared) >= len(spread.changed) + len(spread.unjudged)
+    # An anaesthetic takes the legs before the arms, so only an abrupt fall is cleared by those that lag.
+    spreading = course != "abrupt" and any(
+        each.side != limb.side for each in spread.changed + spread.unjudged
+    )
     fits: dict[InjurySite, object] = {
         "spinal_cord": limb.at("subcortical") != "intact",
-        "systemic": not mostly_spared or (course == "gradual" and spread.both_sides),
+        "systemic": not mostly_spared or spreading,
         "hemisphere": limb.at("subcortical") != "changed" and (not everywhere or surgery == "brain"),
         "peripheral": not limb.kept,
     }
@@ -184,6 +197,8 @@ def _check(site: InjurySite, limb: Pattern, spread: _Spread, surgery: Surgery | 
         opposite = "right" if limb.side == "left" else "left"
         which = "both hemispheres" if spread.both_sides else f"the {opposite} hemisphere"
         return f"{which} (release any clamp or retractor)"
+    if spread.arms and limb.leg and surgery == "thoracolumbar":  # the arms may have faded for another reason
+        return "the cord, in the field and in the neck (undo the last correction, implant or neck movement)"
     if spread.arms or surgery == "cervical":
         return "the cervical cord (undo the last distraction, implant or neck movement)"
     return "the spinal cord (undo the last correction or implant)"

@@ -199,7 +199,7 @@ class LevelMonitor:
 
     def status(self, since_s: float, spared_gain: float = 0.0) -> Status:
         """For localisation, which must see a change well before it is large enough to alarm."""
-        if self.findings.fall >= Fall.DROP or self.findings.delay:
+        if self.findings:
             return "changed"
         change = self.tracker.changes.since(since_s)
         if change is None:

@@ -6,7 +6,7 @@ from functools import partial
 
 from alarms.catalogue import CATALOGUE, WEAKER_STIMULUS, urgency
 from alarms.lifecycle import Condition
-from alarms.localisation import Location, Pattern, Surgery, localise
+from alarms.localisation import Location, Pattern, Surgery, explains, localise
 from daemon.monitor.checkpoint import StoredEpisode
 from daemon.monitor.deterioration import Deterioration, MonitoredLimb
 from daemon.monitor.episode import Episode, Gains
@@ -109,6 +109,8 @@ class PhysiologicalAlarms:
             if episode.location and own[-1].understimulated:  # the pattern is now the stimulus's too
                 continue
             if location := self._location(limb, found, from_baseline, time_s):
+                if episode.location and not all(explains(episode.location, each.level) for each in own):
+                    episode.location = None
                 episode.relocate(location, time_s, time_s < self._recovering_until_s)
 
     def _location(

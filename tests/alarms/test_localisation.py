@@ -32,9 +32,9 @@ def patterns(text):
     ]
 
 
-def locate(text, limb=0, **context):
+def locate(text, limb=0, course="abrupt", **context):
     limbs = patterns(text)
-    return localise(limbs[limb], limbs, **context)
+    return localise(limbs[limb], limbs, course, **context)
 
 
 def sites(text):
@@ -48,6 +48,8 @@ def sites(text):
         ("X--X X--X", "nerve"),
         ("X--X X--X X--X o--o", "nerve"),
         ("X--X X--X X--X", "systemic nerve"),
+        ("X--X o--X o--o o--o", "nerve cord brain"),
+        ("X--X o--X o--X o--X", "nerve cord systemic"),
         ("oX-X", "cord"),
         ("o--X o--X o--o o--o", "cord brain"),
         ("---X ---X ---o", "cord systemic brain nerve"),
@@ -111,6 +113,8 @@ def test_without_a_control_every_site_is_possible(text):
         ("o--X o--X", "thoracolumbar", "abrupt", "cord systemic brain"),
         ("o--X o--o", "brain", None, "brain cord"),
         ("o--X o--X o--o o--o", None, "gradual", "cord systemic brain"),
+        ("o--X o--X o--o o--o", None, None, "cord systemic brain"),
+        ("o-oX o-o? o-oo o-oo", None, None, "brain systemic"),
         ("o--X o--o o--o o--o", None, "gradual", "central cord brain"),
         ("---X", "limb", None, "nerve cord systemic brain"),
         ("o--X o--o", "limb", None, "central cord brain"),
@@ -156,6 +160,11 @@ def test_the_sentence_names_what_was_seen_and_what_can_be_undone(text, limb, see
 def test_in_neck_surgery_the_legs_point_to_the_neck():
     assert NECK in locate("o--X o--X o--o o--o", surgery="cervical").sentence
     assert BOTH in locate("o--X o--X o--X o--X", surgery="brain").sentence
+
+
+def test_in_surgery_on_the_back_a_legs_alarm_names_the_field_though_the_arms_have_changed():
+    leg, arm = (locate("o--X o--X o--X o--X", limb, surgery="thoracolumbar").sentence for limb in (0, 2))
+    assert "in the field and in the neck (undo the last correction" in leg and NECK in arm
 
 
 def test_the_cord_is_never_ruled_out_without_a_kept_brainstem_response():

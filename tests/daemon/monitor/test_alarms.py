@@ -45,6 +45,32 @@ def test_a_mild_change_at_one_level_does_not_mask_a_grave_one_at_another():
     assert operation.monitor.checkpoint()["sites"]["left-tibial"]["levels"]["cortical"]["findings"]["fall"]
 
 
+def test_an_advisory_on_the_nerve_itself_never_points_above_it():
+    def gain(site, level, time_s):
+        """The cortex amplifies what reaches it, and so falls less."""
+        lost = min(max(time_s - 60, 0) / 90, 1) * (1 if level == "peripheral" else 0.5)
+        return 1 - lost * (site.side == "left")
+
+    limbs = [limb("median", side, ["cortical", "peripheral"]) for side in ("left", "right")]
+    for seed in range(2):
+        operation = scaled(Operation(limbs=limbs, seed=seed, patient=CLEAR), gain).run_until(115)
+        alarms = operation.alarms(kind="physiological")
+        assert {a["site"] for a in alarms if a["evidence"]["level"] == "peripheral"} == {"peripheral"}
+
+
+def test_a_brainstem_loss_after_a_cortical_fall_names_the_cord_from_its_first_word():
+    def gain(_, level, time_s):
+        return {"cortical": 1 if time_s < 50 else 0.3, "subcortical": time_s < 64}[level]
+
+    operation = Operation(
+        limbs=four_limbs("cortical", "subcortical")[1::2], patient=CLEAR | {"response_scale": 12}
+    )
+    alarms = scaled(operation, gain).run_until(80).alarms(kind="physiological")
+    assert "spinal_cord" not in [a for a in alarms if a["t"] < 64][-1]["possible_sites"]
+    below = [a for a in alarms if a["evidence"]["level"] == "subcortical"]
+    assert below and all("spinal_cord" in a["possible_sites"] for a in below)
+
+
 def test_an_arms_ischaemia_is_remembered_as_it_was_at_its_worst():
     def gain(_, level, time_s):
         """The nerve comes back first, and the cortex by halves."""
