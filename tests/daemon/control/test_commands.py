@@ -46,7 +46,7 @@ def test_two_patients_in_a_row(tmp_path):
                 "--patient-name",
                 "Test Patient",
                 "--patient-id",
-                "ID-4711",
+                "ID-QXZW",
                 "--age-years",
                 "14",
             ),
@@ -86,7 +86,7 @@ def test_two_patients_in_a_row(tmp_path):
     assert second["details"] == {"patient_name": "Next Patient"}
     assert second["stimulation"]["left-tibial"] == {"current_ma": 24, "pulse_us": 200, "rate_hz": 4.7}
     one, two = theatre.cases()
-    assert one.ended and not two.ended and one.details["patient_id"] == "ID-4711"
+    assert one.ended and not two.ended and one.details["patient_id"] == "ID-QXZW"
     commands = list(one.commands())
     assert len(commands) == 12 and {command["by"] for command in commands} == {"technologist"}
     assert [command["command"] for command in commands if not command["reply"]["ok"]] == ["start_case"]
@@ -94,8 +94,8 @@ def test_two_patients_in_a_row(tmp_path):
     assert "above the 5 kOhm limit" in matching(one.events(), kind="impedance")[0]["text"]
     for case in (one, two):
         assert replayed(case.path) == list(case.events())
-    assert not any(secret in theatre.log() + metrics for secret in ("Patient", "4711"))
-    assert "4711" not in json.dumps(client.events)
+    assert not any(secret in theatre.log() + metrics for secret in ("Patient", "QXZW"))
+    assert "QXZW" not in json.dumps(client.events)
 
 
 def test_a_refused_start_leaves_the_next_patient_out_of_this_case(shared):
