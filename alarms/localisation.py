@@ -91,19 +91,14 @@ def localise(
     `beside` locates another change that stands in this limb. Its sites stay possible, after this one's.
     """
     spread = _Spread(limb, limbs)
-    if below := _below_cord(limb, limbs):
-        seen, sites = below
+    if limb.at("peripheral") == "changed":
+        seen, sites = _in_the_nerve(limbs)
         site = sites[0]
         # A failing nerve hides whatever else has changed the other limbs.
-        if limb.at("peripheral") == "changed" and len(spread.changed) > 1:
+        if len(spread.changed) > 1:
             sites += [each for each in _not_ruled_out(limb, spread, course, surgery) if each not in sites]
     else:
-        seen, site = _pointed_to(limb, spread)
-        sites = _not_ruled_out(limb, spread, course, surgery)
-        if site in ("central", "unknown"):
-            site = sites[0] if len(sites) == 1 else site
-        elif site not in sites:
-            sites.append(site)
+        seen, site, sites = _above_the_nerve(limb, spread, course, surgery)
         # The surgeon can undo what was just done, but a slow fade of all that is watched is seldom that.
         out_of_field = surgery == "thoracolumbar" and spread.arms
         fading = course == "gradual" and "systemic" in sites
@@ -119,19 +114,37 @@ def localise(
 
 
 def explains(location: Location, level: Level) -> bool:
-    """Whether some site of it could have changed a response at this level."""
-    below = {"peripheral"} if level == "peripheral" else {"peripheral", "spinal_cord"}
-    return level == "cortical" or not below.isdisjoint(location.possible_sites)
+    """Whether it allows for a changed response at this level."""
+    if level == "peripheral":  # where the nerve is only a further site, its lead was thought to be kept
+        return location.site in ("peripheral", "systemic") and "peripheral" in location.possible_sites
+    return level == "cortical" or not {"peripheral", "spinal_cord"}.isdisjoint(location.possible_sites)
 
 
-def _below_cord(limb: Pattern, limbs: Sequence[Pattern]) -> tuple[str, list[InjurySite]] | None:
-    if limb.at("peripheral") == "changed":
-        if len(limbs) > 2 and all(each.at("peripheral") == "changed" for each in limbs):
-            return "Every limb's nerve has changed", ["systemic", "peripheral"]
-        return "The nerve itself has changed", ["peripheral"]
+def _in_the_nerve(limbs: Sequence[Pattern]) -> tuple[str, list[InjurySite]]:
+    if len(limbs) > 2 and all(each.at("peripheral") == "changed" for each in limbs):
+        return "Every limb's nerve has changed", ["systemic", "peripheral"]
+    return "The nerve itself has changed", ["peripheral"]
+
+
+def _above_the_nerve(
+    limb: Pattern, spread: _Spread, course: Course | None, surgery: Surgery | None
+) -> tuple[str, InjurySite, list[InjurySite]]:
+    """What was seen, the site that this suggests, and all that fit, unless the nerve's lead has changed."""
+    site: InjurySite
+    sites: list[InjurySite]
     if limb.at("spinal") == "changed" and limb.at("peripheral") == "intact":
-        return f"The {limb.name}'s volley is lost at the roots or the cord", ["spinal_cord"]
-    return None
+        seen, site, sites = f"The {limb.name}'s volley is lost at or below the cord", "spinal_cord", []
+    else:
+        seen, site = _pointed_to(limb, spread)
+        sites = _not_ruled_out(limb, spread, course, surgery)
+    if site in ("central", "unknown"):
+        site = sites[0] if len(sites) == 1 else site
+    elif site not in sites:
+        sites.append(site)
+    # The sciatic nerve and the plexus lie above the nerve's lead. No one position strains an arm and a leg.
+    if limb.kept == "peripheral" and not (spread.legs and spread.arms):
+        sites.append("peripheral")
+    return seen, site, sites
 
 
 def _pointed_to(limb: Pattern, spread: _Spread) -> tuple[str, InjurySite]:
@@ -190,7 +203,10 @@ def _not_ruled_out(
 
 def _check(site: InjurySite, limb: Pattern, spread: _Spread, surgery: Surgery | None) -> str:
     if site == "peripheral":
-        return f"the {limb.name}'s position and pulse"
+        if limb.at("peripheral") != "intact":
+            return f"the {limb.name}'s position and pulse"
+        whose = f"the {'legs' if limb.leg else 'arms'}'" if spread.both_sides else f"the {limb.name}'s"
+        return f"{whose} position ({'sciatic nerve' if limb.leg else 'brachial plexus'})"
     if site == "systemic":
         return "anaesthetic, pressure and temperature"
     if site == "hemisphere":

@@ -128,7 +128,7 @@ class PhysiologicalAlarms:
         vague = fall.site in ("central", "unknown") and "systemic" in fall.possible_sites
         if vague or "changed" not in patterns[limb].levels.values():
             return None if episode.new_fall_located else overall(fall)
-        if fall.site == "central" and fade.site in fall.possible_sites:
+        if fall.site == "central" and fade.site != "peripheral" and fade.site in fall.possible_sites:
             return overall(fall)  # it is the finer one, and the new fall fits it
         fall = further(fade)
         return replace(fall, sentence=f"In this fall, {fall.sentence[0].lower()}{fall.sentence[1:]}")

@@ -2,7 +2,7 @@ from itertools import permutations, product
 
 import pytest
 
-from alarms.localisation import Pattern, localise
+from alarms.localisation import Pattern, explains, localise
 from detectors.anatomy import LEVELS
 
 LIMBS = (("tibial", "left"), ("tibial", "right"), ("median", "left"), ("median", "right"))
@@ -10,6 +10,7 @@ STATUSES = {"X": "changed", "o": "intact", "?": "unknown"}
 SITES = {"nerve": "peripheral", "cord": "spinal_cord", "brain": "hemisphere"}
 
 NERVE = "the left leg's position and pulse"
+SCIATIC = "the legs' position (sciatic nerve)"
 CORD = "the spinal cord (undo the last correction or implant)"
 NECK = "the cervical cord (undo the last distraction, implant or neck movement)"
 BODY = "anaesthetic, pressure and temperature"
@@ -50,21 +51,21 @@ def sites(text):
         ("X--X X--X X--X", "systemic nerve"),
         ("X--X o--X o--o o--o", "nerve cord brain"),
         ("X--X o--X o--X o--X", "nerve cord systemic"),
-        ("oX-X", "cord"),
-        ("o--X o--X o--o o--o", "cord brain"),
+        ("oX-X", "cord nerve"),
+        ("o--X o--X o--o o--o", "cord brain nerve"),
         ("---X ---X ---o", "cord systemic brain nerve"),
         ("---X ---X ---o ---o", "cord brain nerve"),
-        ("o-XX o-XX o-oo o-oo", "cord"),
+        ("o-XX o-XX o-oo o-oo", "cord nerve"),
         ("o-oX o-oX o-oo o-oo", "cord brain"),
         ("o-XX o-XX o-XX o-XX", "cord systemic"),
         ("o-XX o-?X o-?X o-?X", "cord systemic"),
         ("o-?X o-X? o-?X o-?X", "cord systemic"),
-        ("o-XX o-oo o-oo o-oo", "cord"),
+        ("o-XX o-oo o-oo o-oo", "cord nerve"),
         ("o-XX o-oo o-XX o-oo", "cord"),
         ("o-oX o-oo", "brain"),
         ("o-oX o-o?", "central systemic brain"),
         ("o-oX o-o-", "brain"),
-        ("o-?X o-?X o-o? o-o?", "central cord systemic brain"),
+        ("o-?X o-?X o-o? o-o?", "central cord systemic brain nerve"),
         ("o--X o--o o--X o--o", "brain cord"),
         ("o--X X--X o--X o--o", "brain cord systemic"),
         ("o-oX o-oX o-oX o-oo", "central systemic brain"),
@@ -75,13 +76,13 @@ def sites(text):
         ("o-?X o-XX o-oX o-?X", "systemic cord"),
         ("o-XX o-oX o-oX o-oX", "systemic cord"),
         ("--XX --XX --XX --XX", "systemic cord nerve"),
-        ("o--X o--X", "central cord systemic brain"),
-        ("o--X o--o o--o o--o", "central cord brain"),
-        ("o--X o--X o--? o--?", "central cord systemic brain"),
+        ("o--X o--X", "central cord systemic brain nerve"),
+        ("o--X o--o o--o o--o", "central cord brain nerve"),
+        ("o--X o--X o--? o--?", "central cord systemic brain nerve"),
         ("o--X o--X o--X o--o", "central cord systemic brain"),
         ("o--X o--? o--X o--?", "central cord systemic brain"),
         ("o--X o--o o--o o--X", "central cord brain"),
-        ("o--X X--X X--o X--o", "central cord systemic brain"),
+        ("o--X X--X X--o X--o", "central cord systemic brain nerve"),
         ("o-oX o-?? o-oo", "central systemic brain"),
         ("o-oX o-?? o-oo o-oo", "brain"),
         ("o-oX", "central systemic brain"),
@@ -110,14 +111,16 @@ def test_without_a_control_every_site_is_possible(text):
         ("o-oX o-oX o-oX o-oX", "cervical", "abrupt", "systemic"),
         ("o--X o--o o--X o--o", "cervical", "gradual", "cord brain"),
         ("o--X o--o o--X o--o", "thoracolumbar", "abrupt", "brain cord"),
-        ("o--X o--X", "thoracolumbar", "abrupt", "cord systemic brain"),
-        ("o--X o--o", "brain", None, "brain cord"),
-        ("o--X o--X o--o o--o", None, "gradual", "cord systemic brain"),
-        ("o--X o--X o--o o--o", None, None, "cord systemic brain"),
+        ("o--X o--X", "thoracolumbar", "abrupt", "cord systemic brain nerve"),
+        ("o--X o--o", "brain", None, "brain cord nerve"),
+        ("o--X o--X o--o o--o", None, "gradual", "cord systemic brain nerve"),
+        ("o--X o--X o--o o--o", None, None, "cord systemic brain nerve"),
         ("o-oX o-o? o-oo o-oo", None, None, "brain systemic"),
-        ("o--X o--o o--o o--o", None, "gradual", "central cord brain"),
+        ("o--X o--o o--o o--o", None, "gradual", "central cord brain nerve"),
         ("---X", "limb", None, "nerve cord systemic brain"),
-        ("o--X o--o", "limb", None, "central cord brain"),
+        ("o--X o--o", "limb", None, "nerve cord brain"),
+        ("oX-X o--o", "limb", "abrupt", "nerve cord"),
+        ("oo-X o--o", "limb", "abrupt", "central cord brain"),
         ("X--X o--o", "cervical", "abrupt", "nerve"),
     ],
 )
@@ -132,12 +135,27 @@ def test_the_surgery_and_the_course_rank_the_sites(text, surgery, course, possib
         ("X--X", 0, "The nerve itself has changed", [NERVE]),
         ("o--o o--o o--o X--X", 3, "The nerve itself has changed", ["the right arm's position and pulse"]),
         ("X--X X--X X--X", 0, "Every limb's nerve has changed", [BODY, NERVE]),
-        ("oX-X", 0, "The left leg's volley is lost at the roots or the cord", [CORD]),
-        ("o--X o--X o--o o--o", 0, "Both legs changed above the knee; both arms unchanged", [CORD, BOTH]),
-        ("o-XX ?-XX o-oo o-o?", 0, "Both legs changed; the left arm unchanged", [CORD, BODY]),
+        (
+            "oX-X",
+            0,
+            "The left leg's volley is lost at or below the cord",
+            [CORD, "the left leg's position (sciatic nerve)"],
+        ),
+        (
+            "o--X o--X o--o o--o",
+            0,
+            "Both legs changed above the knee; both arms unchanged",
+            [CORD, BOTH, SCIATIC],
+        ),
+        ("o-XX ?-XX o-oo o-o?", 0, "Both legs changed; the left arm unchanged", [CORD, BODY, SCIATIC]),
         ("o-XX o-XX o-XX", 0, "Both sides changed below the brain, nerves unchanged", [NECK, BODY]),
         ("o--X o--X o--X o--X", 2, "All cortical responses changed together", [BODY, NECK]),
-        ("o--? o--? o--X o--X", 2, "Both arms changed; both legs cannot be judged yet", [BODY, NECK]),
+        (
+            "o--? o--? o--X o--X",
+            2,
+            "Both arms changed; both legs cannot be judged yet",
+            [BODY, NECK, "the arms' position (brachial plexus)"],
+        ),
         (
             "o--X o--? o--X o--X",
             0,
@@ -147,7 +165,12 @@ def test_the_surgery_and_the_course_rank_the_sites(text, surgery, course, possib
         ("o--X o--o o--X o--o", 0, "Only the left side changed", [RIGHT, NECK]),
         ("o-oo o-oX", 1, "Only the right side changed", [LEFT]),
         ("o-oX o-?? o-oo", 0, "The subcortical response is kept", [BODY, RIGHT]),
-        ("o--o o--o o--X o--o", 2, "The peripheral response is kept", [NECK, RIGHT]),
+        (
+            "o--o o--o o--X o--o",
+            2,
+            "The peripheral response is kept",
+            [NECK, RIGHT, "the left arm's position (brachial plexus)"],
+        ),
         ("o-XX o-oo o-XX o-oo", 0, "The peripheral response is kept", [NECK]),
         ("oo-X o--o", 0, "The spinal response is kept", [CORD, RIGHT]),
         ("---X", 0, "There are too few controls to say where", [CORD, BODY, RIGHT, NERVE]),
@@ -183,8 +206,14 @@ def test_one_limb_of_four_that_looks_spared_does_not_rule_out_the_anaesthetic():
 def test_the_sites_of_another_standing_change_come_last():
     fade = locate("o--X o--X o--? o--?")
     found = locate("o-oX o-oo o-oX o-oo", beside=fade)
-    assert (found.site, found.possible_sites) == ("hemisphere", sites("brain cord systemic"))
-    assert found.sentence.endswith(f"check {RIGHT}; then {NECK}; then {BODY}.")
+    assert (found.site, found.possible_sites) == ("hemisphere", sites("brain cord systemic nerve"))
+    assert f"check {RIGHT}; then {NECK}; then {BODY}; then the left leg's position" in found.sentence
+
+
+def test_a_nerve_that_fails_at_its_lead_is_not_explained_by_a_site_above_it():
+    above, at = locate("o--X o--o"), locate("X--X o--o")
+    assert "peripheral" in above.possible_sites
+    assert (explains(above, "peripheral"), explains(at, "peripheral")) == (False, True)
 
 
 def test_a_level_can_be_known_from_outside_to_have_changed():

@@ -158,6 +158,23 @@ def test_a_cord_injury_under_an_acknowledged_fade_sounds_again_and_is_located_af
     assert all(("In this fall, both legs" in a["message"]) == ("tibial" in a["limb"]) for a in drops)
 
 
+@pytest.mark.slow
+def test_a_fall_above_a_nerve_that_has_faded_is_not_put_down_to_that_nerve():
+    def gain(site, level, time_s):
+        faded = 1 - 0.6 * min(max(time_s - 60, 0) / 120, 1)
+        fallen = 0.1 if time_s > 260 and level == "cortical" else 1
+        return faded * fallen if site.side == "left" else 1
+
+    operation = Operation(
+        limbs=[limb(), limb(side="right")],
+        patient=CLEAR | {"response_scale": 6},
+        detection={"baseline_settle_s": 30},
+    )
+    assert {alarm["site"] for alarm in injuries(scaled(operation, gain).run_until(260))} == {"peripheral"}
+    (drop,) = [a for a in injuries(operation.run_until(300)) if a["condition"] == "amplitude_drop"]
+    assert drop["possible_sites"][:2] == ["central", "spinal_cord"]
+
+
 def test_a_limb_without_a_baseline_is_blind():
     absent = {"kind": "cord_injury", "at_s": 0}
     operation = Operation(absent, detection={"baseline_timeout_s": 10}).run_until(24)
