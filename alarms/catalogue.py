@@ -98,6 +98,11 @@ CATALOGUE: dict[Name, Entry] = {
                 "{limb}: the response fell when the stimulus was changed. "
                 "Go back to {settings}, or retake the baseline."
             ),
+            "stronger_stimulus": Cause(
+                "{limb}: the alarm ended under a stronger or slower stimulus, which can hide a lasting fall. "
+                "Go back to {settings} to confirm the recovery.",
+                "low",
+            ),
             "averages": Cause("{limb}: the averages show no response above their noise."),
         },
         blinds=True,
@@ -294,7 +299,7 @@ CATALOGUE: dict[Name, Entry] = {
     ),
 }
 
-WEAKER_STIMULUS = "The stimulus has changed since the baseline: restore it, or retake the baseline."
+WEAKER_STIMULUS = "The stimulus is weaker than at baseline, which can add to the change: restore it."
 SHORT_OF_CURRENT = "Too little current is being delivered, which alone can cause this: check that first."
 
 BLINDING: frozenset[Name] = frozenset(name for name, entry in CATALOGUE.items() if entry.blinds)

@@ -26,6 +26,7 @@ def tile(limb: str, summary: Fields | None, alarms: Iterable[Fields], note: str,
     injuries = [alarm for alarm in about if alarm["kind"] == "physiological"]
     stopped = [alarm for alarm in about if alarm["condition"] == "stimulation_off"]
     blinding = [alarm for alarm in about if alarm["condition"] in BLINDING and alarm["priority"] != "low"]
+    doubt = next((alarm for alarm in about if alarm["condition"] == "no_baseline"), None)
     hindrance = next(iter(stopped or blinding), None)
     paused = summary is not None and summary.get("age_s") is not None
     figures = {} if summary is None or hindrance else summary
@@ -43,13 +44,16 @@ def tile(limb: str, summary: Fields | None, alarms: Iterable[Fields], note: str,
         state = "stale"
     elif paused:
         state = "paused"
+    elif doubt and summary["state"] in ("advisory", "alarm"):  # its alarm ended under a stronger stimulus
+        state, cause = "alarm", doubt
     else:
         state = "learning" if summary["amplitude_percent"] is None else "ok"
 
+    alarm_word = injuries[0]["title"] if injuries else "Unconfirmed"
     shown = {
         "limb": limb,
         "state": state,
-        "word": injuries[0]["title"] if state == "alarm" else _WORDS[state],
+        "word": alarm_word if state == "alarm" else _WORDS[state],
         "priority": cause and cause["priority"],
         "unwatched": paused or held or not figures,
         "note": CATALOGUE[hindrance["suppressed_by"] or hindrance["condition"]].title if hindrance else note,

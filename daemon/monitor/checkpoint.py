@@ -71,6 +71,7 @@ class StoredSite(TypedDict):
     in_use: int  # a baseline's number
     levels: dict[Level, StoredLevel]
     weakened_s: float | None
+    boosted: NotRequired[bool]
     learning_s: float
     relearning: bool
     artefact: Any

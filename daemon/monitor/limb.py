@@ -55,6 +55,7 @@ class LimbMonitor:
         self.baselines = BaselineHistory(self.top.level)
         self.settings: Settings | None = None
         self._weakened_s: float | None = None  # when the stimulus fell below the baseline's, in a sound limb
+        self._boosted = False  # the stimulus was made stronger than the baseline's under the limb's own alarm
         self._announced: list[object] = []
         self._learning_s = 0.0
         self._relearning = False
@@ -158,7 +159,7 @@ class LimbMonitor:
         self.settings = new
         if old is None or old.matches(new):
             return []
-        own_alarm = bool(self.deteriorations())
+        own_alarm = bool(self.deteriorations()) or self._boosted
         if self._weakened_s is not None and not own_alarm:  # what the weaker stimulus did is no injury
             for level in self.levels:
                 level.start_over(level.tracker.baseline)
@@ -175,6 +176,8 @@ class LimbMonitor:
                     level.start_over(level.tracker.baseline, level.findings)
         else:
             self._switch(best)
+        taken_with = self.baselines.in_use.settings
+        self._boosted = own_alarm and taken_with is not None and taken_with.weaker_than(new)
         text = f"Stimulus changed from {old} to {new}" + "; the baseline is kept" * kept
         details = {"settings": new.to_json(), "baseline_kept": kept}
         marker = MarkerEvent(kind="settings", limb=self.site.name, text=text, extra=details)
@@ -184,7 +187,7 @@ class LimbMonitor:
         """What stands is carried over to an earlier baseline, so that only a recovery ends an alarm."""
         self._relearning = self._relearning or self.baselines.established
         self.baselines.switch(to, self.settings, retire)
-        self._learning_s, self._announced, self._weakened_s = 0.0, [], None
+        self._learning_s, self._announced, self._weakened_s, self._boosted = 0.0, [], None, False
         self._delivery.relearn()
         for level in self.levels:
             baseline = self.baselines.in_use.levels.get(level.level)
@@ -234,7 +237,7 @@ class LimbMonitor:
             return replace(
                 summary, state="paused", age_s=None if last_s is None else round(time_s - last_s, 1)
             )
-        return summary
+        return replace(summary, state="advisory") if self._boosted and summary.state == "ok" else summary
 
     def technical_conditions(self, time_s: float) -> list[Condition]:
         found, name = self.technical.conditions() + self._triggers.conditions(time_s), self.site.name
@@ -254,6 +257,9 @@ class LimbMonitor:
                 found.append(Condition.of("ringing", cause, name, level=" or ".join(rung)))
         elif self.top.level in missing and self._relearning:
             found.append(Condition.of("no_baseline", "relearning", name))
+        if self._boosted and not self.deteriorations() and self.top.level not in missing:
+            settings = self.baselines.in_use.settings
+            found.append(Condition.of("no_baseline", "stronger_stimulus", name, settings=settings))
         if self.top.tracker.mostly_ringing and self.top.findings.fall < Fall.DROP:
             found.append(Condition.of("ringing", "in_baseline", name, level=self.top.level))
         for level in self.levels:
@@ -308,6 +314,7 @@ class LimbMonitor:
             "in_use": self.baselines.in_use.number,
             "levels": {level.level: level.checkpoint() for level in self.levels},
             "weakened_s": self._weakened_s,
+            "boosted": self._boosted,
             "learning_s": self._learning_s,
             "relearning": self._relearning,
             "artefact": self._delivery.witness.to_json(),
@@ -317,6 +324,7 @@ class LimbMonitor:
 
     def restore(self, stored: StoredSite) -> None:
         self.settings, self._weakened_s = Settings.restored(stored["settings"]), stored["weakened_s"]
+        self._boosted = stored.get("boosted", False)
         self.baselines.restore(stored["baselines"], stored["in_use"])
         for level in self.levels:
             level.restore(self.baselines.in_use.levels.get(level.level), stored["levels"][level.level])

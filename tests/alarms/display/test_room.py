@@ -73,6 +73,12 @@ def test_a_tile_follows_the_alarms_without_waiting_for_a_summary(alarms, state, 
     assert (tile["amplitude_percent"] is not None) == has_figures != tile["unwatched"]
 
 
+@pytest.mark.parametrize(("state", "word"), [("advisory", "Unconfirmed"), ("ok", "OK")])
+def test_a_recovery_that_is_in_doubt_is_not_shown_as_ok(state, word):
+    summary = {**newest("limb", limb=LEG), "state": state}
+    assert Watched().hear(alarm(1, "no_baseline", priority="low"), summary).tile()["word"] == word
+
+
 def test_silence_is_monitor_lost_within_three_seconds_and_ends_by_itself():
     watched = Watched().hear(after_s=1.5)
     assert not watched.glance["lost"]

@@ -72,8 +72,35 @@ def test_no_change_of_stimulus_in_an_alarm_makes_the_injury_a_baseline(current_m
     assert operation.find("baseline")[-1]["settings"] == operation.find("baseline")[0]["settings"]
     assert all(event["amplitude_percent"] < 50 for event in operation.find("limb") if event["t"] > 68)
     weaker = (current_ma, rate_hz) in ((22, None), (None, 5.9))
-    assert ("retake the baseline" in operation.alarms()[-1]["message"]) == weaker
-    assert operation.run_until(140).standing() == set()
+    message = operation.alarms()[-1]["message"]
+    assert ("restore it" in message) == weaker and "retake" not in message
+    assert operation.run_until(140).standing() == (set() if weaker else {"no_baseline"})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("recovers", [False, True])
+def test_an_alarm_that_a_stronger_stimulus_ends_is_not_over_until_the_old_one_confirms_it(recovers):
+    injury = LOSS | {"at_s": 40, "amplitude_percent": 40} | ({"until_s": 130} if recovers else {})
+    operation = Operation(injury, limbs=[limb(current_ma=12)], patient={"response_scale": 8, "wander": 0})
+    assert operation.run_until(60).standing() == {"amplitude_drop"}
+    operation.monitor.acknowledge(None, "nurse")
+    stimulator = operation.source.stimulator
+    stimulator.set_current("left-tibial", 30)
+    assert operation.run_until(130).standing() == {"no_baseline"}
+    assert "Go back to 12 mA" in operation.alarms(condition="no_baseline")[-1]["message"]
+
+    stored = json.dumps(operation.monitor.checkpoint())
+    operation.monitor = Monitor(operation.config, operation.sites, operation.source.info)
+    operation.monitor.restore(json.loads(stored))
+    rate_hz = operation.find("limb")[-1]["settings"]["rate_hz"]
+    stimulator.set_rate(4.1)
+    operation.run_until(170)
+    assert "ok" not in {event["state"] for event in operation.find("limb") if event["t"] > 60}
+
+    stimulator.set_rate(rate_hz)
+    stimulator.set_current("left-tibial", 12)
+    assert operation.run_until(210).standing() == (set() if recovers else {"amplitude_drop"})
+    assert {event["number"] for event in operation.find("baseline")} == {1}
 
 
 def test_a_sound_limb_keeps_its_baseline_in_anothers_alarm_and_a_weak_stimulus_is_no_injury():
