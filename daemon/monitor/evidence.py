@@ -84,7 +84,10 @@ def _fall(limb: str, found: Deterioration) -> tuple[_Size, str]:
         # The detector has not accepted more than an advisory's worth, so no more is claimed.
         cause, words = "unconfirmed", f"{advisory:.0%}"
         size = _Size(min(size.least, alarm), alarm, size.most)
-    elif 1 - sure_share < (advisory if cause == "advisory" else alarm) - _RECOVERING:
+    elif (
+        size.likely < _NEAR_BASELINE
+        or 1 - sure_share < (advisory if cause == "advisory" else alarm) - _RECOVERING
+    ):
         cause = "recovering"
     left = f"about {_to_five(gain)}% of baseline"
     reference = "baseline"

@@ -59,6 +59,11 @@ def found(fall, amplitude, level="cortical", abrupt_falls=0):
             change(0.8),
             "amplitude had fallen, and seems to be recovering, to about 80% of baseline.",
         ),
+        (
+            Fall.DROP,
+            change(0.95, 0.25),
+            "amplitude had fallen, and seems to be recovering, to about 95% of baseline.",
+        ),
         (Fall.ADVISORY, change(0.62, 0.08), "amplitude is down by 20 to 60% from baseline."),
         (Fall.ADVISORY, change(0.58, 0.2), "amplitude is down by probably more than 40% from baseline."),
         (Fall.ADVISORY, change(0.16, 0.2), "amplitude is down by at least 30%; how far is not yet known."),
