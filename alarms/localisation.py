@@ -74,6 +74,7 @@ class _Spread:
         self.legs = [each for each in self.changed if each.leg]
         self.arms = [each for each in self.changed if not each.leg]
         self.both_sides = any(each.side != limb.side for each in self.changed)
+        self.twin = any(each.side != limb.side and each.leg == limb.leg for each in self.changed)
         # By a majority: one small and noisy brainstem response must not turn a fade into a cord injury.
         brainstem = [each.at("subcortical") for each in self.changed]
         self.below_cortex = brainstem.count("changed") > brainstem.count("intact")
@@ -141,8 +142,8 @@ def _above_the_nerve(
         site = sites[0] if len(sites) == 1 else site
     elif site not in sites:
         sites.append(site)
-    # The sciatic nerve and the plexus lie above the nerve's lead. No one position strains an arm and a leg.
-    if limb.kept == "peripheral" and not (spread.legs and spread.arms):
+    # The sciatic nerve and the plexus lie above the nerve's lead.
+    if limb.kept == "peripheral" and not (spread.twin and spread.legs and spread.arms):
         sites.append("peripheral")
     return seen, site, sites
 
@@ -205,7 +206,7 @@ def _check(site: InjurySite, limb: Pattern, spread: _Spread, surgery: Surgery | 
     if site == "peripheral":
         if limb.at("peripheral") != "intact":
             return f"the {limb.name}'s position and pulse"
-        whose = f"the {'legs' if limb.leg else 'arms'}'" if spread.both_sides else f"the {limb.name}'s"
+        whose = f"the {'legs' if limb.leg else 'arms'}'" if spread.twin else f"the {limb.name}'s"
         return f"{whose} position ({'sciatic nerve' if limb.leg else 'brachial plexus'})"
     if site == "systemic":
         return "anaesthetic, pressure and temperature"

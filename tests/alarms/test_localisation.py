@@ -10,6 +10,7 @@ STATUSES = {"X": "changed", "o": "intact", "?": "unknown"}
 SITES = {"nerve": "peripheral", "cord": "spinal_cord", "brain": "hemisphere"}
 
 NERVE = "the left leg's position and pulse"
+LEFT_SCIATIC = "the left leg's position (sciatic nerve)"
 SCIATIC = "the legs' position (sciatic nerve)"
 CORD = "the spinal cord (undo the last correction or implant)"
 NECK = "the cervical cord (undo the last distraction, implant or neck movement)"
@@ -61,16 +62,16 @@ def sites(text):
         ("o-XX o-?X o-?X o-?X", "cord systemic"),
         ("o-?X o-X? o-?X o-?X", "cord systemic"),
         ("o-XX o-oo o-oo o-oo", "cord nerve"),
-        ("o-XX o-oo o-XX o-oo", "cord"),
+        ("o-XX o-oo o-XX o-oo", "cord nerve"),
         ("o-oX o-oo", "brain"),
         ("o-oX o-o?", "central systemic brain"),
         ("o-oX o-o-", "brain"),
         ("o-?X o-?X o-o? o-o?", "central cord systemic brain nerve"),
-        ("o--X o--o o--X o--o", "brain cord"),
-        ("o--X X--X o--X o--o", "brain cord systemic"),
+        ("o--X o--o o--X o--o", "brain cord nerve"),
+        ("o--X X--X o--X o--o", "brain cord systemic nerve"),
         ("o-oX o-oX o-oX o-oo", "central systemic brain"),
         ("o--X o--X o--X o--X", "systemic cord"),
-        ("o--X o--? o--? o--X", "systemic cord"),
+        ("o--X o--? o--? o--X", "systemic cord nerve"),
         ("o-oX o-oX o-oX o-oX", "systemic"),
         ("o-oX o-oX", "systemic brain"),
         ("o-?X o-XX o-oX o-?X", "systemic cord"),
@@ -80,8 +81,8 @@ def sites(text):
         ("o--X o--o o--o o--o", "central cord brain nerve"),
         ("o--X o--X o--? o--?", "central cord systemic brain nerve"),
         ("o--X o--X o--X o--o", "central cord systemic brain"),
-        ("o--X o--? o--X o--?", "central cord systemic brain"),
-        ("o--X o--o o--o o--X", "central cord brain"),
+        ("o--X o--? o--X o--?", "central cord systemic brain nerve"),
+        ("o--X o--o o--o o--X", "central cord brain nerve"),
         ("o--X X--X X--o X--o", "central cord systemic brain nerve"),
         ("o-oX o-?? o-oo", "central systemic brain"),
         ("o-oX o-?? o-oo o-oo", "brain"),
@@ -109,8 +110,8 @@ def test_without_a_control_every_site_is_possible(text):
         ("o--X o--X o--X o--X", "thoracolumbar", "abrupt", "systemic cord"),
         ("o--X o--X o--X o--X", "brain", "abrupt", "brain cord systemic"),
         ("o-oX o-oX o-oX o-oX", "cervical", "abrupt", "systemic"),
-        ("o--X o--o o--X o--o", "cervical", "gradual", "cord brain"),
-        ("o--X o--o o--X o--o", "thoracolumbar", "abrupt", "brain cord"),
+        ("o--X o--o o--X o--o", "cervical", "gradual", "cord brain nerve"),
+        ("o--X o--o o--X o--o", "thoracolumbar", "abrupt", "brain cord nerve"),
         ("o--X o--X", "thoracolumbar", "abrupt", "cord systemic brain nerve"),
         ("o--X o--o", "brain", None, "brain cord nerve"),
         ("o--X o--X o--o o--o", None, "gradual", "cord systemic brain nerve"),
@@ -139,7 +140,7 @@ def test_the_surgery_and_the_course_rank_the_sites(text, surgery, course, possib
             "oX-X",
             0,
             "The left leg's volley is lost at or below the cord",
-            [CORD, "the left leg's position (sciatic nerve)"],
+            [CORD, LEFT_SCIATIC],
         ),
         (
             "o--X o--X o--o o--o",
@@ -160,9 +161,9 @@ def test_the_surgery_and_the_course_rank_the_sites(text, surgery, course, possib
             "o--X o--? o--X o--X",
             0,
             "Both arms and the left leg changed; the right leg cannot be judged yet",
-            [BODY, NECK],
+            [BODY, NECK, LEFT_SCIATIC],
         ),
-        ("o--X o--o o--X o--o", 0, "Only the left side changed", [RIGHT, NECK]),
+        ("o--X o--o o--X o--o", 0, "Only the left side changed", [RIGHT, NECK, LEFT_SCIATIC]),
         ("o-oo o-oX", 1, "Only the right side changed", [LEFT]),
         ("o-oX o-?? o-oo", 0, "The subcortical response is kept", [BODY, RIGHT]),
         (
@@ -171,7 +172,7 @@ def test_the_surgery_and_the_course_rank_the_sites(text, surgery, course, possib
             "The peripheral response is kept",
             [NECK, RIGHT, "the left arm's position (brachial plexus)"],
         ),
-        ("o-XX o-oo o-XX o-oo", 0, "The peripheral response is kept", [NECK]),
+        ("o-XX o-oo o-XX o-oo", 0, "The peripheral response is kept", [NECK, LEFT_SCIATIC]),
         ("oo-X o--o", 0, "The spinal response is kept", [CORD, RIGHT]),
         ("---X", 0, "There are too few controls to say where", [CORD, BODY, RIGHT, NERVE]),
     ],
@@ -208,6 +209,12 @@ def test_the_sites_of_another_standing_change_come_last():
     found = locate("o-oX o-oo o-oX o-oo", beside=fade)
     assert (found.site, found.possible_sites) == ("hemisphere", sites("brain cord systemic nerve"))
     assert f"check {RIGHT}; then {NECK}; then {BODY}; then the left leg's position" in found.sentence
+
+
+def test_a_cord_injury_in_the_legs_does_not_rule_out_one_arms_plexus():
+    arm, leg = (locate("o--X o--X o--X o--o", limb) for limb in (2, 0))
+    assert "the left arm's position (brachial plexus)" in arm.sentence
+    assert "peripheral" not in leg.possible_sites
 
 
 def test_a_nerve_that_fails_at_its_lead_is_not_explained_by_a_site_above_it():
