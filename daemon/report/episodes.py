@@ -17,6 +17,7 @@ class AlarmStory:
     ended_s: float | None = None
     acknowledgement: Fields | None = None
     ended_by: str | None = None  # what a person did to the baseline, if that and not recovery ended it
+    unconfirmed: bool = False  # it ended under a stronger stimulus than the baseline's
     raised_anew: bool = False  # it did not end: an abrupt fall came on top, and began another story
     cleared: Fields | None = None
     responses: list[Fields] = field(default_factory=list)

@@ -57,6 +57,8 @@ def _write_injury(pages: Pages, record: Record, story: AlarmStory) -> None:
     facts |= {"Ended": _ended(record, story), "Acknowledged": _acknowledged(record, story)}
     if story.ended_by:
         facts["Ended"] += f", by {story.ended_by} and not by recovery"
+    elif story.unconfirmed:
+        facts["Ended"] += ", under a stronger or slower stimulus, which can hide a lasting fall"
     facts["Likely site"] = sites(alarm)
     if evidence:
         low, high = map(signed, evidence["interval_percent"])

@@ -190,8 +190,17 @@ class Record:
             alarm.events.append(event)
         elif event["state"] == "cleared" and alarm.ended_s is None:
             alarm.ended_s, alarm.cleared = event["t"], event
+            alarm.unconfirmed = not alarm.ended_by and self._gave_way_to_doubt(event)
         # An alarm that grows worse must be acknowledged anew.
         alarm.acknowledgement = (alarm.acknowledgement or event) if event["acknowledged"] else None
+
+    def _gave_way_to_doubt(self, cleared: Fields) -> bool:
+        """The monitor says so with a low `no_baseline`, just before it clears the limb's last alarm."""
+        doubt = ("no_baseline", "low", cleared["limb"], cleared["t"])
+        return cleared["kind"] == "physiological" and any(
+            tuple(each.events[-1][name] for name in ("condition", "priority", "limb", "t")) == doubt
+            for each in self.alarms
+        )
 
     @property
     def comments(self) -> list[Fields]:

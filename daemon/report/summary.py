@@ -126,6 +126,8 @@ def _episode(record: Record, limb: Limb, episode: Episode) -> list[Cell]:
     worst = episode.worst
     until = "the close" if episode.ended_s is None else clock(episode.ended_s)
     ended_by = next((f"\n(ended by {each.ended_by})" for each in episode.alarms if each.ended_by), "")
+    if any(each.unconfirmed for each in episode.alarms):
+        ended_by = "\n(ended under a stronger stimulus)"
     state = f"{worst['title']} ({worst['priority']})"
     if (evidence := worst["evidence"]) and worst["condition"] != "response_lost":
         low, high = map(signed, evidence["interval_percent"])

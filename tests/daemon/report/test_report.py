@@ -8,9 +8,10 @@ from daemon.cli.main import ssepd
 from daemon.report.record import Record
 from daemon.store.journal import Call
 from daemon.store.reader import StoredCase
+from tests.support.long_case import stored_operation
 from tests.support.recordings import inomed_text
 from tests.support.reports import needs_poppler, report, store
-from tests.support.simulation import limb
+from tests.support.simulation import Operation, limb
 
 COMMENT = r"Costs $5 or $6 \frac{ {nb} **a** <b>Größe</b>"
 EPISODES = (
@@ -156,3 +157,20 @@ def test_bad_input_is_one_clear_error_and_writes_nothing(case, tmp_path, argumen
         ssepd, ["report", *(each.format(case=case, out=tmp_path) for each in arguments)]
     )
     assert (done.exit_code, cause in done.output, list(tmp_path.iterdir())) == (status, True, [])
+
+
+@pytest.mark.slow
+@needs_poppler
+def test_an_alarm_that_ended_under_a_stronger_stimulus_is_not_told_as_a_recovery(tmp_path):
+    injury = {"kind": "cord_injury", "at_s": 40, "amplitude_percent": 40}
+    operation = Operation(injury, limbs=[limb(current_ma=12)], patient={"response_scale": 8, "wander": 0})
+
+    def with_more_current(block):
+        if block.start_sample >= 60 * operation.source.info.rate_hz:
+            operation.source.stimulator.set_current("left-tibial", 30)
+        return block
+
+    operation.blocks = map(with_more_current, operation.blocks)
+    first, *others = report(stored_operation(tmp_path, operation, 130), tmp_path / "report.pdf")
+    assert "(ended under a stronger stimulus)" in first
+    assert ", under a stronger or slower stimulus" in " ".join(others)
