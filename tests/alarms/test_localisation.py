@@ -208,7 +208,7 @@ def test_the_sites_of_another_standing_change_come_last():
     fade = locate("o--X o--X o--? o--?")
     found = locate("o-oX o-oo o-oX o-oo", beside=fade)
     assert (found.site, found.possible_sites) == ("hemisphere", sites("brain cord systemic nerve"))
-    assert f"check {RIGHT}; then {NECK}; then {BODY}; then the left leg's position" in found.sentence
+    assert found.sentence.endswith(f"check {RIGHT}; then {NECK}; then {BODY}; then {LEFT_SCIATIC}.")
 
 
 def test_a_cord_injury_in_the_legs_does_not_rule_out_one_arms_plexus():
